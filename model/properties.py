@@ -97,10 +97,13 @@ class Lookup(Varying):
         values = np.array(self.values)
         if self.T is None or self.X is None:
             return np.interp(moisture if self.T is None else temperature, self.T or self.X or (), values)
-        row, down = _bracket(temperature, self.T)
-        column, across = _bracket(moisture, self.X)
-        upper, lower = (values[r, column] * (1 - across) + values[r, column + 1] * across for r in (row, row + 1))
-        return upper * (1 - down) + lower * down
+        down, across = (
+            np.interp(at, axis, np.arange(len(axis))) for at, axis in ((temperature, self.T), (moisture, self.X))
+        )
+        # With its rows laid end to end the table is one curve, which beds can trace.
+        row, places = np.floor(down), np.arange(values.size)
+        upper, lower = (np.interp(at * len(self.X) + across, places, values.ravel()) for at in (row, row + 1))
+        return upper + (lower - upper) * (down - row)
 
     @property
     def depends_on(self) -> frozenset[str]:
@@ -119,13 +122,6 @@ class AtMoisture(Varying):
     @property
     def depends_on(self) -> frozenset[str]:
         return self.inner.depends_on - {"moisture"}
-
-
-def _bracket(value: Any, axis: tuple[float, ...]) -> tuple[Any, Any]:
-    """The interval of `axis` that holds `value`, and how far along it the value lies."""
-    position = np.interp(value, axis, np.arange(len(axis)))
-    index = np.minimum(np.nan_to_num(position).astype(int), len(axis) - 2)
-    return index, position - index
 
 
 def _read_property(given: Any, info: ValidationInfo) -> float | Varying:

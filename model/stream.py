@@ -66,11 +66,8 @@ class AirStream:
         return air.vapor_density(self.temperature(time), self.humidity_ratio(time), self.given.pressure)
 
     def properties(self, time: Any) -> air.AirProperties:
-        return self.properties_at(self.temperature(time), self.humidity_ratio(time))
-
-    def properties_at(self, temperature: Any, humidity: Any) -> air.AirProperties:
         """The constants that the case gives, and for the rest the values at the air's own state."""
-        computed = air.moist_air(temperature, humidity, self.given.pressure)
+        computed = air.moist_air(self.temperature(time), self.humidity_ratio(time), self.given.pressure)
         return replace(computed, **self._constants) if self._constants else computed
 
     @cached_property

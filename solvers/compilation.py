@@ -1,10 +1,15 @@
-"""Compiling forms into a cache that survives interrupts and simultaneous runs."""
+"""Compiling forms and the tracing's interpreter into a cache that survives interrupts and simultaneous runs."""
 
 import fcntl
 import hashlib
+import importlib.util
 import os
 import platform
 import re
+import shlex
+import subprocess
+import sys
+import sysconfig
 import tempfile
 import time
 from collections.abc import Callable
@@ -48,9 +53,19 @@ def cache_folder() -> Path:
     return folder
 
 
+def _flags() -> list[str]:
+    return ["-O3", "-g0", "-w", "-fno-math-errno", *(["-march=native"] if _processor() else [])]
+
+
 def _jit_options() -> dict[str, Any]:
-    flags = ["-O3", "-g0", "-w", "-fno-math-errno", *(["-march=native"] if _processor() else [])]
-    return {"cache_dir": cache_folder(), "timeout": 600, "cffi_extra_compile_args": flags}
+    return {"cache_dir": cache_folder(), "timeout": 600, "cffi_extra_compile_args": _flags()}
+
+
+def _no_compiler(cause: str) -> SolveError:
+    return SolveError(
+        f"the equations could not be compiled ({cause[:150]}); grainfem needs a C compiler "
+        f"and Python's headers, and room in {cache_folder()}"
+    )
 
 
 def compiled(form: Any, comm: Comm, build: Callable[..., Any] = fem.form) -> Any:
@@ -68,10 +83,7 @@ def compiled(form: Any, comm: Comm, build: Callable[..., Any] = fem.form) -> Any
                 "compil", f"{type(error).__name__} {error}", re.IGNORECASE
             ):
                 raise
-            raise SolveError(
-                f"the equations could not be compiled ({str(error)[:150]}); grainfem needs a C compiler "
-                f"and Python's headers, and room in {folder}"
-            ) from error
+            raise _no_compiler(str(error)) from error
         finally:
             _durations[0] += time.perf_counter() - started
 
@@ -86,3 +98,35 @@ def _forget_interrupted(folder: Path) -> None:
         twin = f"{name}.cached" if name.endswith(".c") else name.removesuffix(".cached")
         if twin not in names:
             (folder / name).unlink(missing_ok=True)
+
+
+@cache
+def interpreter() -> Any:
+    """The module made of tracing/interpreter.c. It is the same for all cases, and so is compiled once."""
+    source, started = Path(__file__).with_name("tracing") / "interpreter.c", time.perf_counter()
+    flags = [*_flags(), "-fno-trapping-math", "-shared", "-fPIC", "-lm"]
+    flags += ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
+    version = hashlib.sha256(source.read_bytes() + repr((flags, platform.libc_ver())).encode()).hexdigest()[:12]
+    library = cache_folder() / f"interpreter-{version}{sysconfig.get_config_var('EXT_SUFFIX')}"
+    if not library.exists():
+        _build(source, flags, library)
+    spec = importlib.util.spec_from_file_location("interpreter", library)
+    assert spec is not None
+    module = importlib.util.module_from_spec(spec)
+    _durations[0] += time.perf_counter() - started
+    return module
+
+
+def _build(source: Path, flags: list[str], library: Path) -> None:
+    """The library gets its name only when it is whole, so neither an interrupt nor another run can spoil it."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    try:
+        with tempfile.TemporaryDirectory(dir=library.parent) as folder:
+            draft = Path(folder, library.name)
+            command = [*compiler, str(source), "-I", sysconfig.get_path("include"), "-o", str(draft), *flags]
+            subprocess.run(command, check=True, capture_output=True, text=True, errors="replace")
+            draft.replace(library)
+    except subprocess.CalledProcessError as error:
+        raise _no_compiler(" ".join(error.stderr.split()).replace(str(source), source.name)) from error
+    except OSError as error:
+        raise _no_compiler(str(error)) from error

@@ -23,7 +23,7 @@ from grainfem.solvers.portable import NodeMap
 from grainfem.solvers.ranges import Ranges
 from grainfem.solvers.readout import initial_values, quadrature_points
 from grainfem.solvers.space import LinearForms, Space
-from grainfem.solvers.stepping import StepFailure
+from grainfem.solvers.stepping import ImprovedInParts, StepFailure
 from grainfem.solvers.trajectory import Point
 
 
@@ -63,7 +63,7 @@ class CoupledForms:
         )
 
 
-class CoupledKernel(Resource):
+class CoupledKernel(Resource, ImprovedInParts):
     """The state is the owned unknowns, node by node, and then this rank's share of what each field was given."""
 
     def __init__(self, kernel: Kernel, space: Space, mechanics: Mechanics | None) -> None:
@@ -232,7 +232,7 @@ class CoupledKernel(Resource):
         }
 
     def factorize(self, shift: float) -> None:
-        matrices, self._shift = self._matrices, shift
+        matrices, self.shift = self._matrices, shift
         factors = {"exchange": 1.0, "source": 1.0, "extra": -shift}
         given = [(factor, matrices[name]) for name, factor in factors.items() if name in matrices]
         self._ledger_slope = np.array([
@@ -250,7 +250,7 @@ class CoupledKernel(Resource):
             change = self._solver.solve(residual[: self._owned])
         except Singular as failure:
             raise StepFailure(failure.problem) from None
-        ledger = (residual[self._owned :] + self._ledger_slope @ change) / self._shift
+        ledger = (residual[self._owned :] + self._ledger_slope @ change) / self.shift
         return np.concatenate([change, ledger])
 
     def stored_by(self, change: Floats) -> Floats:

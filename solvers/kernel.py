@@ -104,6 +104,9 @@ class Kernel:
     def field(self, name: str) -> Field | None:
         return next((field for field in self.fields if field.name == name), None)
 
+    def backdrop_at(self, time: float) -> list[Any]:
+        return [signal(time) for signal in self.backdrop.values()]
+
     @property
     def is_sorbing(self) -> bool:
         return self.has_isotherm_surface and not self.is_frozen

@@ -1,9 +1,10 @@
 """The material laws of a kernel at points: what is stored, conducted and produced at a given state.
 
-Arrays of states are [field, ..., point]. The unknowns are T and X / partition.
+Arrays of states are [field, ..., point]. The unknowns are T and X / partition. Beds and lumped kernels trace
+these laws, with one symbol for each field and a single layer for `regions`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from grainfem.model.arrays import Floats, Integers
 from grainfem.model.properties import RULES
 from grainfem.solvers.kernel import Kernel
 from grainfem.solvers.stepping import StepFailure
+from grainfem.solvers.tracing.symbols import is_violated
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,9 @@ class Response:
 class State:
     """Temperature and moisture at some points, and the properties that follow from them."""
 
-    def __init__(self, laws: "Laws", time: float, unknowns: Floats) -> None:
-        self._laws, self.time, self.unknowns = laws, time, unknowns
-        values = {name: signal(time) for name, signal in laws.kernel.backdrop.items()}
+    def __init__(self, laws: "Laws", time: float, unknowns: Floats, backdrop: Sequence[Any]) -> None:
+        self._laws, self.time, self.unknowns, self.backdrop = laws, time, unknowns, backdrop
+        values = dict(zip(laws.kernel.backdrop, backdrop, strict=True))
         values |= {field.name: value for field, value in zip(laws.kernel.fields, unknowns, strict=True)}
         self.temperature: Any = values.get("temperature", np.nan)
         self.moisture: Any = values.get("moisture", np.nan) * laws.partition
@@ -94,6 +96,7 @@ class Laws:
         self.kernel, self.regions = kernel, regions
         materials = kernel.materials
         self._layers = [np.flatnonzero(regions == index) for index in range(len(materials))]
+        self._present = [layer for layer, at in zip(materials, self._layers, strict=True) if len(at)] or materials
         self.partition = self.by_layer([material.partition for material in materials])
         self.dry_density = self.by_layer(kernel.dry_density)
         self.capacity = [self.by_layer(field.capacity) for field in kernel.fields]
@@ -123,27 +126,28 @@ class Laws:
         return values[0] if (values == values[0]).all() else values[self.regions]
 
     def at(self, time: float, unknowns: Floats) -> State:
-        return State(self, time, unknowns)
+        return State(self, time, unknowns, self.kernel.backdrop_at(time))
 
     def evaluate(self, name: str, state: State) -> Floats:
         """A property that varies. Raises StepFailure where it has no allowed value."""
         shape = state.unknowns.shape[1:]
         values = self._raw(name, state.temperature, state.moisture, shape)
         is_valid = RULES[name].limits.hold(values)
-        if is_valid.all():
+        if np.all(is_valid):
             return values
         is_valid |= ~np.isin(self.regions, [k for k, layer in enumerate(self.kernel.materials) if name in layer])
         # Beside a sudden change the discrete field overshoots values that the true one never leaves.
-        tamed = State(self, state.time, np.array([np.clip(*pair) for pair in self._with_bounds(state.unknowns)]))
+        within = np.array([np.clip(*pair) for pair in self._with_bounds(state.unknowns)])
+        tamed = State(self, state.time, within, state.backdrop)
         values = np.where(is_valid, values, self._raw(name, tamed.temperature, tamed.moisture, shape))
-        if (bad := ~(is_valid | RULES[name].limits.hold(values))).any():
+        if is_violated(bad := ~(is_valid | RULES[name].limits.hold(values))):
             raise self._failure(name, tamed, values, bad, f"it must be {RULES[name].limits.wording}")
         return values
 
     def _raw(self, name: str, temperature: Any, moisture: Any, shape: tuple[int, ...]) -> Floats:
-        materials = self.kernel.materials
-        if all(material.values.get(name) is materials[0].values.get(name) for material in materials):
-            values: Floats = materials[0].at(name, temperature, moisture)
+        materials, first = self.kernel.materials, self._present[0]
+        if all(material.values.get(name) is first.values.get(name) for material in self._present):
+            values: Any = first.at(name, temperature, moisture) if name in first else np.nan
             return values if np.shape(values) == shape else values + np.zeros(shape)
         values = np.full(shape, np.nan)
         temperature, moisture = np.broadcast_to(temperature, shape), np.broadcast_to(moisture, shape)
@@ -168,8 +172,8 @@ class Laws:
     def respond(self, state: State, local_strain: bool = False) -> Response:
         """With `local_strain`, the strain drives water as it does in a sphere: ∇ε = ξ(β∇X + γ∇T)."""
         fields, shape = self.kernel.fields, state.unknowns.shape
-        stored = np.empty(shape)
-        conductance, source = np.zeros((len(fields), *shape)), np.zeros(shape)
+        stored, kind = np.empty_like(state.unknowns), state.unknowns.dtype
+        conductance, source = np.zeros((len(fields), *shape), kind), np.zeros(shape, kind)
         extra_capacity = None
         for index, field in enumerate(fields):
             stored[index] = self.capacity[index] * state.unknowns[index]
@@ -196,7 +200,7 @@ class Laws:
                 extra_capacity = capacity - self.capacity[0]
         if self._water_carries_heat:
             of_water = WATER_HEAT * (stored[1] - self._first_water)
-            if self._may_lose_capacity and (bad := self.capacity[0] + of_water <= 0).any():
+            if self._may_lose_capacity and is_violated(bad := self.capacity[0] + of_water <= 0):
                 rule = "wet grain needs a specific heat above that of the water in it"
                 raise self._failure(
                     "specific_heat", state, self.capacity[0] + of_water, bad, rule, "leaves a heat capacity of"
@@ -217,10 +221,10 @@ class Laws:
     def strain_conductance(self, state: State) -> Floats:
         """[field, ...]: ρ_d D_ε for moisture. Raises StepFailure where it would drive water up its own gradient."""
         reduced = state.reduced_diffusivity + np.zeros(state.unknowns.shape[1:])
-        if (bad := reduced <= 0).any():
+        if is_violated(bad := reduced <= 0):
             what = "makes the reduced diffusivity D − ξβD_ε"
             raise self._failure("strain_diffusivity", state, reduced, bad, "that must stay positive", what)
-        conductance = np.zeros(state.unknowns.shape)
+        conductance = np.zeros_like(state.unknowns)
         conductance[-1] = self.dry_density * state["strain_diffusivity"]
         if self._water_carries_heat:
             conductance[0] = WATER_HEAT * state.temperature * conductance[1]

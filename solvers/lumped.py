@@ -7,22 +7,24 @@ import numpy as np
 from grainfem.model.arrays import Floats
 from grainfem.solvers import surface
 from grainfem.solvers.answers import note_kernel
-from grainfem.solvers.batch import Basis, KernelBatch
 from grainfem.solvers.kernel import Kernel, layer_means
 from grainfem.solvers.laws import slopes
 from grainfem.solvers.marching import March
 from grainfem.solvers.modal_run import field_scales
+from grainfem.solvers.one_kernel import Basis, OneKernel
 from grainfem.solvers.parallel import ALONE
 from grainfem.solvers.portable import Keeper, NodeMap
 from grainfem.solvers.progress import Progress
 from grainfem.solvers.radial_modes import UnitBall
 from grainfem.solvers.ranges import Ranges
 from grainfem.solvers.solution import BALANCE_OF, Solution
-from grainfem.solvers.stepping import Stepper
+from grainfem.solvers.stepping import ImprovedInParts, Stepper
+from grainfem.solvers.tracing.programs import Forbidden, Named, Traced
+from grainfem.solvers.tracing.symbols import product
 from grainfem.solvers.trajectory import Point
 
 
-class LumpedKernel:
+class LumpedKernel(ImprovedInParts):
     """The state is each field's value, and then what each has been given."""
 
     is_large = False
@@ -32,7 +34,10 @@ class LumpedKernel:
         self._kernel, self.count = kernel, len(kernel.fields)
         self._ranges = Ranges(kernel.fields, kernel.end)
         self.notes: dict[str, Any] = {}
-        self._batch = KernelBatch(kernel, Basis.lumped(kernel), self._ranges.differences)
+        self._one = OneKernel(kernel, Basis.lumped(kernel), self._ranges.differences)
+        self._balance, self._linearize = Traced(self._balance_of), Traced(self._slopes_of)
+        self._correct = Traced(self._correction)
+        self._stored_by = Traced(lambda change, matrices: (self._one.stored_by(change, matrices),))
         self._readings = [
             UnitBall(kernel, field).readings(lambda radii, _: np.zeros((len(radii), 0)), np.zeros(0))
             for field in kernel.fields
@@ -50,41 +55,58 @@ class LumpedKernel:
     def state_of(self, unknowns: Floats, totals: Floats) -> Floats:
         return np.append(unknowns, totals)
 
-    def _as_batch(self, state: Floats) -> Floats:
+    def _values(self, state: Floats) -> Floats:
+        """As `OneKernel` has them, at one node."""
         return state[None, : self.count, None]
 
-    def _exposure(self, time: float, state: Floats) -> tuple[Floats, Floats, Any]:
-        air = np.array(surface.air_values(self._kernel, time))[:, None]
-        return state[: self.count, None], air, surface.transfer_coefficients(self._kernel, time)
+    def _exposed(self, traced: Traced, time: float, *states: Floats) -> list[Any]:
+        kernel = self._kernel
+        outside = (
+            surface.air_values(kernel, time),
+            surface.transfer_coefficients(kernel, time),
+            kernel.backdrop_at(time),
+        )
+        try:
+            return traced(*map(self._values, states), *(np.array(values, dtype=float)[:, None] for values in outside))
+        except Forbidden:
+            raise self._one.failure(time, self._values(states[0])) from None
+
+    def _balance_of(self, state: Any, rates: Any, air: Any, transfer: Any, backdrop: Any) -> tuple[Any, Any]:
+        stored, gain = self._one.balance(state, rates, backdrop)
+        return stored, gain + self._one.inflow(state[0], air, transfer)
+
+    def _slopes_of(self, state: Any, air: Any, transfer: Any, backdrop: Any) -> tuple[Named]:
+        by_surface = slopes(lambda values: self._one.inflow(values, air, transfer), state[0], self._ranges.differences)
+        return (self._one.matrices(state, backdrop) | {"by_surface": by_surface},)
+
+    def _correction(self, residual: Any, matrices: Named, shift: Any) -> tuple[Any, Any]:
+        """The changes of the state, and of the rate at which it is given."""
+        one, by_surface = self._one, matrices["by_surface"]
+        factors = one.factors(matrices, shift)
+        reduced, alone = one.begin_correction(residual, factors)
+        inflow = product(one.feedback(by_surface, factors), product(by_surface, alone))
+        change, source = one.finish_correction(reduced, inflow, factors)
+        return change, inflow + source
 
     def constrain(self, time: float, state: Floats) -> None:
         """Nothing is prescribed."""
 
     def balance(self, time: float, state: Floats, rate: Floats) -> tuple[Floats, Floats]:
-        stored, gain = self._batch.balance(time, self._as_batch(state), self._as_batch(rate))
-        gain = gain.ravel() + self._batch.inflow(*self._exposure(time, state)).ravel()
+        stored, gain = self._exposed(self._balance, time, state, rate)
         return np.append(stored, state[self.count :]), np.append(gain, gain)
 
     def linearize(self, time: float, state: Floats) -> None:
-        self._batch.linearize(time, self._as_batch(state))
-        at_surface, air, transfer = self._exposure(time, state)
-        by_surface = slopes(
-            lambda values: self._batch.inflow(values, air, transfer), at_surface, self._ranges.differences
-        )
-        self._by_surface = np.moveaxis(by_surface, -1, 0)
+        (self._matrices,) = self._exposed(self._linearize, time, state)
 
     def factorize(self, shift: float) -> None:
-        self._batch.factorize(shift)
-        self._batch.close_surface(self._by_surface)
-        self._shift = shift
+        self.shift = shift  # With two unknowns at most, each correction can solve afresh.
 
     def correct(self, residual: Floats) -> Floats:
-        change, inflow = self._batch.begin_correction(self._as_batch(residual))
-        change, source = self._batch.finish_correction(change, inflow)
-        return np.append(change, (residual[self.count :] + inflow + source) / self._shift)
+        change, given = self._correct(self._values(residual), self._matrices, self.shift)
+        return np.append(change, (residual[self.count :] + given[:, 0]) / self.shift)
 
     def stored_by(self, change: Floats) -> Floats:
-        return np.append(self._batch.stored_by(self._as_batch(change)), change[self.count :])
+        return np.append(self._stored_by(self._values(change), self._matrices)[0], change[self.count :])
 
     def is_settled(self, state: Floats) -> bool:
         return True

@@ -9,13 +9,13 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from grainfem.model.arrays import Floats
 from grainfem.model.errors import SolveError
-from grainfem.solvers.tableaus import DIAGONAL, FORECASTS, RUNNING, STARTING
+from grainfem.solvers.tableaus import DIAGONAL, RUNNING, STARTING
 from grainfem.solvers.timeline import first_root
 from grainfem.solvers.trajectory import Point, interpolated, resumable
 
@@ -32,6 +32,15 @@ class StepFailure(SolveError):
     """A trial step met an impossible state. A shorter one is tried, and only then does the run stop."""
 
 
+class Iterate(NamedTuple):
+    """What a Newton iteration gives: the next state, the `size` of its change, and what it stores as linearized."""
+
+    state: Floats
+    mean: float
+    largest: float
+    stored: Callable[[], Floats]
+
+
 class System(Protocol):
     """States are this rank's own values. Every method is called on all ranks together."""
 
@@ -41,9 +50,6 @@ class System(Protocol):
     def constrain(self, time: float, state: Floats) -> None:
         """Put prescribed values into the state."""
 
-    def balance(self, time: float, state: Floats, rate: Floats) -> tuple[Floats, Floats]:
-        """What is stored, and the rate at which it is gained."""
-
     def linearize(self, time: float, state: Floats) -> None: ...
 
     def factorize(self, shift: float) -> None:
@@ -52,14 +58,34 @@ class System(Protocol):
     def correct(self, residual: Floats) -> Floats:
         """The change of state that removes a residual."""
 
-    def stored_by(self, change: Floats) -> Floats:
-        """What a change of state adds to what is stored, as last linearized."""
+    def improve(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
+        """One Newton iteration on gain = shift × (stored − known_stored). The rate is shift × (state − known_state)."""
 
     def size(self, change: Floats) -> tuple[float, float]:
         """The root mean square and the largest value of a change, as shares of the fields' ranges."""
 
     def is_settled(self, state: Floats) -> bool:
         """False if the last correction crossed a kink in the equations, so that another is needed."""
+
+
+class ImprovedInParts(System):
+    """A system whose Newton iteration is its balance and then a correction."""
+
+    # As last factorized.
+    shift: float
+
+    def balance(self, time: float, state: Floats, rate: Floats) -> tuple[Floats, Floats]:
+        """What is stored, and the rate at which it is gained."""
+        raise NotImplementedError
+
+    def stored_by(self, change: Floats) -> Floats:
+        """What a change of state adds to what is stored, as last linearized."""
+        raise NotImplementedError
+
+    def improve(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
+        stored, gain = self.balance(time, state, self.shift * (state - known_state))
+        change = self.correct(gain - self.shift * (stored - known_stored))
+        return Iterate(state + change, *self.size(change), lambda: stored + self.stored_by(change))
 
 
 class Stepper:
@@ -80,9 +106,8 @@ class Stepper:
         self._span = (0.0, math.inf)
         # The ends of a step that was taken ahead of the point.
         self._scouted: tuple[Point, Point] | None = None
-        # Kept from step to step, since fresh memory of this size is slow to touch. The course feeds the forecasts.
-        self._rates, self._gains = np.empty((2, len(RUNNING.embedded), len(start.state)))
-        self._course = np.empty((1 + len(self._rates), len(start.state)))
+        # Of the state and of what is stored. Kept from step to step, since fresh memory is slow to touch.
+        self._courses = np.empty((2, len(RUNNING.rate), len(start.state)))
 
     @property
     def reach(self) -> float:
@@ -173,8 +198,6 @@ class Stepper:
         """One step from the current point: the point reached, and an estimate of its error."""
         start, step = self.point, end - self.point.time
         tableau = STARTING if start.rate is None else RUNNING
-        rates, gains, course = self._rates, self._gains, self._course
-        rates[0], gains[0] = (0, 0) if start.rate is None else (start.rate, start.gain)
         shift = 1 / (DIAGONAL * step)
         shift = self._shift if math.isclose(shift, self._shift, rel_tol=1e-9) else shift
         if not self._is_linearized:
@@ -183,18 +206,20 @@ class Stepper:
             self._factorize(shift)
         # By the factorized shift itself, or what is stored would drift by their difference.
         state, stored, step = start.state, start.stored, 1 / (DIAGONAL * shift)
-        course[0], course[1] = step * rates[0], state
-        for stage, row in enumerate(tableau.rows, 1):
-            time = self.inside(start.time + (end - start.time) * (float(row.sum()) + DIAGONAL))
-            known_state = start.state + (step * row) @ rates[:stage]
-            known_stored = start.stored + (step * row) @ gains[:stage]
-            guess = state.copy() if start.rate is None else FORECASTS[stage - 1] @ course[: 1 + stage]
-            state, stored = self._solve_stage(time, guess, known_state, known_stored)
-            course[1 + stage] = state
-            rates[stage], gains[stage] = shift * (state - known_state), shift * (stored - known_stored)
+        states, stores = self._courses
+        states[0], stores[0] = state, stored
+        states[1], stores[1] = (
+            (0, 0) if start.rate is None or start.gain is None else (step * start.rate, step * start.gain)
+        )
+        for row, (share, weights) in enumerate(zip(tableau.times, tableau.stages, strict=True), 2):
+            time = self.inside(start.time + (end - start.time) * share)
+            known_state, guess = weights @ states[:row]
+            state, stored = self._solve_stage(time, guess, known_state, weights[0] @ stores[:row])
+            np.subtract(state, start.state, out=states[row])
+            np.subtract(stored, start.stored, out=stores[row])
         # Passing the estimate through the Newton matrix keeps stiff components from inflating it.
-        error = self.system.correct((np.append(tableau.rows[-1], DIAGONAL) - tableau.embedded) / DIAGONAL @ gains)
-        return Point(end, state, stored, rates[-1].copy(), gains[-1].copy()), error
+        error = self.system.correct(shift * tableau.error @ stores)
+        return Point(end, state, stored, tableau.rate / step @ states, tableau.rate / step @ stores), error
 
     def _linearize(self, time: float, state: Floats, shift: float) -> None:
         self._is_linearized = False
@@ -223,10 +248,7 @@ class Stepper:
         # Trust in a quick convergence wears off, so that it is measured again now and then.
         self._contraction = max(self._contraction, 1e-12) ** 0.9
         for _ in range(_MAX_ITERATIONS):
-            stored, gain = system.balance(time, state, shift * (state - known_state))
-            change = system.correct(gain - shift * (stored - known_stored))
-            state += change
-            mean, largest = system.size(change)
+            before, (state, mean, largest, stored) = state, system.improve(time, state, known_state, known_stored)
             size = max(mean, 0.1 * largest) / self.tolerance
             if not mean < _ABSURD:
                 break
@@ -237,13 +259,13 @@ class Stepper:
             self._contraction = size / previous if is_measured else self._contraction
             contraction, previous = min(self._contraction, 0.9), size
             if size * contraction / (1 - contraction) <= share or size <= 0.1 * share:
-                return state, stored + system.stored_by(change)
+                return state, stored()
             # Renew the Jacobian if that is likely to be quicker than going on with this one.
             if is_measured and size * contraction ** (5 if system.is_large else 2) / (1 - contraction) > share:
                 if (renewals := renewals + 1) > _MAX_RENEWALS:
                     break
                 if self._contraction > 1:
-                    state -= change
+                    state = before
                 self._linearize(time, state, shift)
                 previous = math.inf
         raise StepFailure(f"the equations could not be solved at {time:.6g} s, however short the step")

@@ -6,20 +6,55 @@ import numpy as np
 
 from grainfem.model.arrays import Floats
 
+DIAGONAL = 1 / 4
+
 
 @dataclass(frozen=True)
 class Tableau:
-    """A stiffly accurate method of order 4 with diagonal 1/4, and weights for an embedded one of order 3."""
+    """A stiffly accurate method of order 4 with an embedded one of order 3, as weights of a step's course.
 
-    rows: tuple[Floats, ...]
-    embedded: Floats
+    The course is the start, its rate times the step, and then how far each stage lies from the start.
+    """
+
+    # For each stage: its share of the step, and the weights of its explicit part and of Newton's first guess.
+    times: list[float]
+    stages: list[Floats]
+    # Of the last rate times the step, and of the error.
+    rate: Floats
+    error: Floats
 
 
-def _tableau(*rows: list[float]) -> Tableau:
-    return Tableau(tuple(map(np.array, rows[:-1])), np.array(rows[-1]))
+def _tableau(*butcher: list[float], forecasts: list[tuple[int, ...]] | None = None) -> Tableau:
+    """From the rows left of the diagonal, and the embedded weights. With no forecasts, a stage starts from the last."""
+    *rows, embedded = butcher
+    matrix = DIAGONAL * np.eye(len(embedded))
+    matrix[0, 0] = 1
+    for stage, row in enumerate(rows, 1):
+        matrix[stage, :stage] = row
+    times = [0.0, *matrix[1:].sum(axis=1).tolist()]
+    # Each stage's rate times the step.
+    rates, course = np.pad(np.linalg.inv(matrix), ((0, 0), (1, 0))), np.eye(1 + len(matrix))
+    stages = []
+    for stage, row in enumerate(rows, 1):
+        guess = _forecast(times, stage, forecasts[stage - 1]) if forecasts else course[stage] * (stage > 1)
+        stages.append((course[0] + [row @ rates[:stage], guess])[:, : 1 + stage].copy())
+    return Tableau(times[1:], stages, rates[-1], (matrix[-1] - embedded) @ rates)
 
 
-DIAGONAL = 1 / 4
+def _forecast(times: list[float], stage: int, earlier: tuple[int, ...]) -> Floats:
+    """The polynomial through the given stages; where they are fewer than three, with the first rate as its slope.
+
+    Stiff unknowns have smooth values but rough rates, so it goes by the values where it can.
+    """
+    powers = np.arange(min(len(earlier) + 1, 3))
+    known = np.array([times[0] ** powers, powers == 1, *(time**powers for time in times[1:])])
+    used = [1] * (len(earlier) < 3) + [index and 1 + index for index in earlier]
+    weights = np.zeros(len(known))
+    weights[used] = np.linalg.solve(known[used].T, times[stage] ** powers)
+    weights[0] = 0  # The start lies no distance from itself.
+    return weights
+
+
 # Hairer and Wanner's SDIRK4 needs no derivative to start from, so it takes the step after a jump.
 STARTING = _tableau(
     [0],
@@ -37,21 +72,5 @@ RUNNING = _tableau(
     [15267082809 / 155376265600, -71443401 / 120774400, 730878875 / 902184768, 2285395 / 8070912],
     [82889 / 524892, 0, 15625 / 83664, 69875 / 102672, -2260 / 8211],
     [4586570599 / 29645900160, 0, 178811875 / 945068544, 814220225 / 1159782912, -3700637 / 11593932, 61727 / 225920],
+    forecasts=[(0,), (0, 1), (0, 1, 2), (0, 1, 2), (1, 2, 4)],
 )  # fmt: skip
-
-_TIMES = [0.0, *(float(row.sum()) + DIAGONAL for row in RUNNING.rows)]
-
-
-def _forecast(stage: int, *earlier: int) -> Floats:
-    """The polynomial through the given stages; where they are fewer than three, with the first rate as its slope."""
-    powers = np.arange(min(len(earlier) + 1, 3))
-    known = np.array([powers == 1, *(time**powers for time in _TIMES[:stage])])
-    used = [0] * (len(earlier) < 3) + [1 + index for index in earlier]
-    weights = np.zeros(len(known))
-    weights[used] = np.linalg.solve(known[used].T, _TIMES[stage] ** powers)
-    return weights
-
-
-# Newton's first guess at each stage, as weights of the first rate times the step and of the stages so far.
-# Stiff unknowns have smooth values but rough rates, so it goes by the values where it can.
-FORECASTS = (_forecast(1, 0), _forecast(2, 0, 1), _forecast(3, 0, 1, 2), _forecast(4, 0, 1, 2), _forecast(5, 1, 2, 4))

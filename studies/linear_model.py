@@ -100,7 +100,7 @@ def _full_model(case: Case, resting: BedSystem, nudged: BedSystem, outputs: tupl
     if count > MAX_STATES:
         raise case.refusal("solver.tolerance", f"needs {count:,} states, and the limit is {MAX_STATES:,}; loosen it")
     # Weighting each kernel's equations by its volume makes the model dissipative, so that reducing it keeps it stable.
-    weights = np.append(np.ones(resting.nodes), np.repeat(resting.grain_volumes, resting.batch.functions))
+    weights = np.append(np.ones(resting.nodes), np.tile(resting.grain_volumes, resting.functions))
     readouts = {system: BedReadout(system) for system in (resting, nudged)}
 
     def measured(system: BedSystem, state: Floats) -> list[Floats]:
@@ -128,7 +128,7 @@ def _full_model(case: Case, resting: BedSystem, nudged: BedSystem, outputs: tupl
         ]
     )
     heated = np.append(
-        np.zeros(resting.nodes), np.tile((density[basis.regions] * basis.weights) @ basis.values, resting.nodes)
+        np.zeros(resting.nodes), np.repeat((density[basis.regions] * basis.weights) @ basis.values, resting.nodes)
     )
     return (
         storage,

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from grainfem.model.arrays import Floats, Integers
-from grainfem.solvers.batch import Basis
 from grainfem.solvers.kernel import ELASTIC_PROPERTIES, Kernel
 from grainfem.solvers.laws import Laws
 from grainfem.solvers.mechanics import Mechanics, quadrature_volumes
+from grainfem.solvers.one_kernel import Basis
 from grainfem.solvers.readout import quadrature_points
 from grainfem.solvers.rungs import Rung, space_for
 from grainfem.solvers.sampling import Points, locate
@@ -20,7 +20,7 @@ _PROFILE_POINTS = 21  # in each layer
 
 
 class Grains:
-    """States are [kernel, field, function], as in `KernelBatch`. With no rung the kernel is lumped."""
+    """States are [kernel, field, function], in the basis of `OneKernel`. With no rung the kernel is lumped."""
 
     def __init__(self, kernel: Kernel, rung: Rung | None) -> None:
         self.kernel = kernel = replace(kernel.on_isosurfaces()[0], method="radial")

@@ -86,7 +86,7 @@ class BedLadder:
             facts[BALANCE_OF[field.name]] = float(gap / scales[f"mean_{field.name}"])
         space = system.space
         facts |= {
-            "unknowns": space.layout.size * system.count * (1 + system.batch.functions),
+            "unknowns": space.layout.size * system.count * (1 + system.functions),
             "cells": int(total(space.comm, len(space.nodes))),
             "degree": space.degree,
             "steps": stepper.steps,

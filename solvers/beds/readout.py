@@ -90,7 +90,7 @@ class BedReadout:
         pairs = zip(now.weights, supply.patterns, strict=True)
         drain = sum(weight * pattern.carrying[now.direction].drain for weight, pattern in pairs)
         *leaving, flow = total(self.space.comm, np.append(air @ drain, np.sum(drain)))
-        outlet = (now.near if now.flow < 0 else now.far) if self.bed.has_fixed_ends else np.array(leaving) / flow
+        outlet = now.outside[:, int(now.flow >= 0)] if self.bed.has_fixed_ends else np.array(leaving) / flow
         row = self._means(point.state) | self._probe_row(point, with_stress=True)
         row |= {f"outlet_{name}": float(value) for name, value in self.air_columns(outlet).items()}
         return row | {"pressure_drop": supply.pressure_drop(now.flow, now.air), "fan": float(supply.is_running())}

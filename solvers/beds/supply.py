@@ -11,6 +11,7 @@ from grainfem.model.arrays import Floats
 from grainfem.solvers.beds.air_space import AirSpace
 from grainfem.solvers.beds.airflow import Pattern, pressure_drop
 from grainfem.solvers.beds.problem import Bed
+from grainfem.solvers.tracing.programs import Traced
 
 # An infinite transfer coefficient is taken as that of this Biot number.
 _INFINITE_BIOT = 1e7
@@ -23,12 +24,10 @@ class Conditions:
     flow: float
     # The weight of each airflow pattern.
     weights: Floats
-    # The air's unknowns at the floor's face and at the top's.
-    near: Floats
-    far: Floats
-    wall_temperature: float
+    # The air's unknowns [field, place] at the floor's face, at the top's, and behind the wall.
+    outside: Floats
     # For each field, what a m³ of air holds for a unit of the quantity that it carries.
-    density: Floats
+    density: list[float]
     transfer: list[Any]
     air: AirProperties
 
@@ -46,6 +45,7 @@ class Supply:
         if space.shape.dimension == 1:
             self._speeds = self._speeds[:, 0]
         self._latest: tuple[Any, Conditions] | None = None
+        self._read = Traced(self._signals_at)
 
     @property
     def is_sealed(self) -> bool:
@@ -68,20 +68,26 @@ class Supply:
         position = np.interp(np.sqrt(abs(flow)), self._roots, np.arange(len(self._roots)))
         return np.maximum(1 - np.abs(np.arange(len(self._roots)) - position), 0)
 
-    def _conditions(self, time: float) -> Conditions:
+    def _signals_at(self, time: Any) -> tuple[Any, Any]:
+        """The air outside, and the flow, the air's four properties and the densities. To be traced."""
         bed, stream = self.bed, self.bed.kernel.stream
-        flow = float(bed.flow(time)) * self.is_running()
-        near = np.array(bed.air_values(stream, time), dtype=float)
-        far = np.array(bed.air_values(bed.far_stream, time), dtype=float) if bed.has_fixed_ends else near
-        air = stream.properties_at(*map(float, near)) if bed.kernel.is_sorbing else stream.properties(time)
+        near = bed.air_values(stream, time)
+        far = bed.air_values(bed.far_stream, time) if bed.has_fixed_ends else near
+        wall = [bed.wall_temperature(time) if bed.table.wall else 0.0] * len(near)
+        air = stream.properties(time)
         if bed.kernel.is_sorbing:
             density = [bed.case.air.density or air.density / (1 + near[1])] * 2
         else:
             density = [air.density * air.specific_heat if name == "temperature" else 1.0 for name in bed.air_names]
+        return list(zip(near, far, wall, strict=True)), [bed.flow(time), *vars(air).values(), *density]
+
+    def _conditions(self, time: float) -> Conditions:
+        outside, numbers = self._read(np.array([time], dtype=float))
+        flow, *others = numbers.ravel().tolist()
+        flow, air = flow * self.is_running(), AirProperties(*others[:4])
         weights = self.weights(flow)
-        transfer = self._transfer(flow, abs(flow) * weights @ self._speeds, air)
-        wall = float(bed.wall_temperature(time)) if bed.table.wall else 0.0
-        return Conditions(flow, weights, near, far, wall, np.array(density), transfer, air)
+        transfer = self._transfer(flow, abs(flow) * (weights @ self._speeds), air)
+        return Conditions(flow, weights, outside[..., 0], others[4:], transfer, air)
 
     def _transfer(self, flow: float, speed: Any, air: AirProperties) -> list[Any]:
         bed, kernel = self.bed, self.bed.kernel

@@ -1,8 +1,7 @@
 """The air's equations in a bed: what it stores, and what flow, conduction, dispersion and walls bring to each node."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi4py import MPI  # noqa: F401
 
@@ -16,18 +15,21 @@ from grainfem.solvers.algebra import Matrix, Resource
 from grainfem.solvers.beds.air_space import Operator
 from grainfem.solvers.beds.supply import Conditions, Supply
 from grainfem.solvers.beds.sweeps import Sweeper, downwind_order
+from grainfem.solvers.tracing.programs import Traced
 
 # The quantities that operators act on. The first two are what each equation conserves.
 _TEMPERATURE, _VAPOR_ENTHALPY = 2, 3
+# The places outside the bed, in the order of `Conditions.outside`.
+_NEAR, _FAR, _WALL = range(3)
 
 
-@dataclass(frozen=True)
-class _Term:
+class _Term(NamedTuple):
     equation: int
     quantity: int
     operator: Operator
     factor: float
-    outside: Floats
+    # The first of the places outside that the operator's loads draw on.
+    outside: int
 
 
 class AirTransport(Resource):
@@ -37,8 +39,7 @@ class AirTransport(Resource):
         bed, space = supply.bed, supply.space
         self._supply, self._space, self._is_sorbing = supply, space, bed.kernel.is_sorbing
         self._count, table = len(bed.air_names), bed.table
-        self._first_density = supply.at(0.0).density
-        self._holding = np.outer(self._first_density, space.volumes * space.porosity * (not bed.is_chain))
+        self.holding = np.outer(supply.at(0.0).density, space.volumes * space.porosity * (not bed.is_chain))
         has_heat = bed.air_names[0] == "temperature"
 
         def diffusion(by_region: Floats) -> Operator:
@@ -55,8 +56,10 @@ class AirTransport(Resource):
         self._is_direct = space.shape.dimension == 1 or bool(self._conduction or self._dispersion)
         self._latest: tuple[Conditions, list[_Term]] | None = None
         self._solver: Sweeper | None = None
+        self._whole: dict[tuple[Operator, int], Any] = {}
+        self._carry = Traced(lambda air: (self.carried(air),))
         # Taking the latent heat out of the first equation leaves pivots that are safely positive.
-        self._mixing = np.array([[1, -moist.LATENT_HEAT], [0, 1]]) if self._is_sorbing else np.eye(self._count)
+        self.mixing = np.array([[1, -moist.LATENT_HEAT], [0, 1]]) if self._is_sorbing else np.eye(self._count)
 
     def _lay_out(self, carrying: Operator, operators: list[Operator]) -> None:
         """One pattern of entries for all operators, and its expansion to all pairs of fields."""
@@ -89,7 +92,7 @@ class AirTransport(Resource):
         self._csr = expanded.indptr.astype(PETSc.IntType), columns.astype(PETSc.IntType)
         self._order = expanded.data - 1
 
-    def _carried(self, air: Floats) -> Any:
+    def carried(self, air: Any) -> Any:
         """What each equation conserves, then the temperature and the vapour's enthalpy."""
         if not self._is_sorbing:
             return air[0], air[-1], air[0]
@@ -111,49 +114,59 @@ class AirTransport(Resource):
         return self._latest[1]
 
     def _each_term(self, now: Conditions) -> Iterator[_Term]:
-        table, ends = self._supply.bed.table, np.array([self._carried(now.near), self._carried(now.far)]).T
-        for weight, pattern in zip(now.weights, self._supply.patterns, strict=True):
+        table, entering = self._supply.bed.table, _FAR if now.flow < 0 else _NEAR
+        for weight, pattern in zip(now.weights.tolist(), self._supply.patterns, strict=True):
             for equation in range(self._count if weight and now.flow else 0):
-                factor, entering = weight * abs(now.flow) * now.density[equation], int(now.flow < 0)
-                yield _Term(equation, equation, pattern.carrying[now.direction], factor, ends[equation, entering, None])
+                factor = weight * abs(now.flow) * now.density[equation]
+                yield _Term(equation, equation, pattern.carrying[now.direction], factor, entering)
         if self._conduction:
-            yield _Term(0, _TEMPERATURE, self._conduction, table.conductivity, ends[_TEMPERATURE])
+            yield _Term(0, _TEMPERATURE, self._conduction, table.conductivity, _NEAR)
         if self._dispersion:
             factor = table.dispersion * now.density[-1]
-            yield _Term(self._count - 1, 1, self._dispersion, factor, ends[1])
+            yield _Term(self._count - 1, 1, self._dispersion, factor, _NEAR)
             if self._is_sorbing:
-                yield _Term(0, _VAPOR_ENTHALPY, self._dispersion, factor, ends[_VAPOR_ENTHALPY])
+                yield _Term(0, _VAPOR_ENTHALPY, self._dispersion, factor, _NEAR)
         if self._wall and table.wall:
-            yield _Term(0, _TEMPERATURE, self._wall, table.wall.heat_transfer, np.array([now.wall_temperature]))
+            yield _Term(0, _TEMPERATURE, self._wall, table.wall.heat_transfer, _WALL)
+
+    def _whole_matrix(self, operator: Operator, outside: int) -> Any:
+        """From the values at the nodes and outside, to what each node gains and then to what the bed does."""
+        if (operator, outside) not in self._whole:
+            loads = np.zeros((3, len(operator.drain)))
+            loads[outside : outside + len(operator.loads)] = operator.loads
+            drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
+            blocks = [[-operator.matrix, loads.T], [-drain[None], loads.sum(axis=1)[None]]]
+            self._whole[operator, outside] = sparse.block_array(blocks, format="csr")
+        return self._whole[operator, outside]
 
     def _with_ghosts(self, air: Floats) -> Floats:
         return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
 
-    def balance(self, now: Conditions, air: Floats) -> tuple[Floats, Floats, Floats]:
-        """What the air stores, what it gains at each node, and what this rank's part of the boundary lets in."""
-        carried, owned = self._carried(self._with_ghosts(air)), air.shape[1]
-        gain, entering = np.zeros(air.shape), np.zeros(self._count)
-        for term in self._terms(now):
-            values, brought = carried[term.quantity], term.outside @ term.operator.loads
-            gain[term.equation] += term.factor * (brought - term.operator.matrix @ values)
-            entering[term.equation] += term.factor * (brought.sum() - term.operator.drain @ values[:owned])
-        return self._holding * np.array(carried[: self._count])[:, :owned], gain, entering
+    def brought(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
+        """What the air gains at each node, and what this rank's part of the boundary lets in."""
+        (carried,) = self._carry(np.concatenate([self._with_ghosts(air), now.outside], axis=1))
+        gain = np.zeros((self._count, air.shape[1] + 1))
+        for equation, quantity, operator, factor, outside in self._terms(now):
+            gain[equation] += factor * (self._whole_matrix(operator, outside) @ carried[quantity])
+        return gain[:, :-1].copy(), gain[:, -1]
 
-    def linearize(self, now: Conditions, air: Floats) -> None:
+    def linearize(self, now: Conditions, air: Floats) -> Floats:
+        """Gives the slopes [equation, field, node] of what the air stores, and of what the boundary lets in."""
         slopes, owned = self._carried_slopes(self._with_ghosts(air)), air.shape[1]
-        self._stored_slope = self._holding[:, None] * slopes[: self._count, :, :owned]
+        self._stored_slope = self.holding[:, None] * slopes[: self._count, :, :owned]
         self._losses = np.zeros((self._count, self._count, len(self._columns)))
-        self._entering_slope = np.zeros((self._count, self._count, owned))
+        entering_slope = np.zeros((self._count, self._count, owned))
         for term in self._terms(now):
             slope = term.factor * slopes[term.quantity]
-            self._losses[term.equation] += self._entries[term.operator] * slope[:, self._columns]
-            self._entering_slope[term.equation] -= term.operator.drain * slope[:, :owned]
+            self._losses[term.equation] += self._entries[term.operator] * slope.take(self._columns, axis=1)
+            entering_slope[term.equation] -= term.operator.drain * slope[:, :owned]
+        return np.array([self._stored_slope, entering_slope])
 
     def factorize(self, shift: float, to_grain: Floats) -> None:
         """`to_grain` [equation, field, node] is how much more the grain takes for a change of the air."""
         values = self._losses.copy()
         values[:, :, self._diagonal] += shift * self._stored_slope + to_grain
-        values = (self._mixing @ values.reshape(self._count, -1)).ravel()[self._order]
+        values = (self.mixing @ values.reshape(self._count, -1)).ravel()[self._order]
         if self._solver is None:
             size = (self._space.layout.owned * self._count, None)
             self._matrix = PETSc.Mat().createAIJ((size, size), csr=(*self._csr, values), comm=self._space.comm)
@@ -162,15 +175,10 @@ class AirTransport(Resource):
             self._matrix.setValuesCSR(*self._csr, values)
             self._matrix.assemble()
 
-    def correct(self, residual: Floats) -> tuple[Floats, Floats]:
-        """The changes of the air, and of what the boundary lets in."""
+    def solve(self, load: Floats) -> Floats:
+        """The air's change, for a residual that has been multiplied by `mixing`."""
         assert self._solver is not None
-        load = (self._mixing @ residual).take(self._rows)
-        change = self._solver.solve(load).take(self._places).reshape(residual.shape)
-        return change, self._entering_slope.reshape(self._count, -1) @ change.ravel()
-
-    def stored_by(self, change: Floats) -> Floats:
-        return np.einsum("abk,bk->ak", self._stored_slope, change)
+        return self._solver.solve(load.take(self._rows)).take(self._places).reshape(load.shape)
 
     def close(self) -> None:
         if self._solver is not None:

@@ -83,7 +83,7 @@ class BedWatch:
         ).tolist()
         peaks = {"peak_tension": tension}
         if any("tensile_strength" in material for material in grains.kernel.materials):
-            local = grains.profile_laws.at(time, self.system.batch.at_points(kernels, grains.profile))
+            local = grains.profile_laws.at(time, kernels.swapaxes(0, 1) @ grains.profile.T)
             peaks["peak_strength_ratio"] = np.nan_to_num(
                 tension / agreed(self._comm, lambda: local["tensile_strength"])
             )

@@ -1,0 +1,130 @@
+"""Turning a function of one node's numbers into a program that runs it for all nodes at once."""
+
+import math
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from grainfem.model.arrays import Floats
+from grainfem.solvers.compilation import interpreter
+from grainfem.solvers.tracing.symbols import Recording, Symbol
+
+# Arrays of symbols by name.
+type Named = dict[str, Any]
+
+
+class Forbidden(ArithmeticError):
+    """A condition that the function gave to `is_violated` holds at some node."""
+
+
+class Bundle(np.ndarray):
+    """Named arrays on their way from one traced function to another. Only what differs between nodes has a row."""
+
+    # For each name, the array with plain numbers left as they are and a _Row in place of each symbol.
+    layout: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Row:
+    index: int
+
+
+class Traced:
+    """Runs a function on arrays [..., node]. It is called only once, with symbols, and never sees the last axis.
+
+    So it must depend on nothing that changes but its arguments, whose shapes must stay the same. The first
+    argument sets the number of nodes; another may be a number or have a single node, and then holds for all.
+    The function returns a tuple, and the call gives its parts with the last axis added. A part that is a dict
+    of arrays becomes a Bundle, which another traced function sees as that dict again.
+    """
+
+    def __init__(self, function: Callable[..., tuple[Any, ...]]) -> None:
+        self._function = function
+        self._results: list[tuple[tuple[int, ...], dict[str, Any] | None]] = []
+
+    def __call__(self, *arguments: Any, into: Sequence[Floats] = ()) -> list[Any]:
+        """`into` holds arrays for the first results."""
+        if not self._results:
+            self._record(arguments)
+        nodes = arguments[0].shape[-1]
+        results: list[Any] = [*into]
+        for shape, layout in self._results[len(results) :]:
+            results.append(np.empty((*shape, nodes)) if layout is None else Bundle((*shape, nodes)))
+            if layout is not None:
+                results[-1].layout = layout
+        if self._run(nodes, *arguments, *results):
+            raise Forbidden
+        return results
+
+    def _record(self, arguments: tuple[Any, ...]) -> None:
+        recording, inputs = Recording(), []
+        for shape in (np.shape(argument)[:-1] for argument in arguments):
+            first = len(recording.symbols)
+            rows = [recording.symbol("input", (), (first + row,)) for row in range(math.prod(shape))]
+            inputs.append(np.array(rows, dtype=object).reshape(shape))
+        with np.errstate(all="ignore"):
+            parts = self._function(*map(_unpacked, arguments, inputs))
+        outputs, layouts = zip(*map(_packed, parts), strict=True)
+        sizes = [part.size for part in (*inputs, *outputs)]
+        results = [recording.of(value) for part in outputs for value in part.flat]
+        code, numbers, spare = _assembled(recording, results, sum(sizes))
+        program = ("i", code), ("d", numbers), ("i", [spare, len(inputs), *sizes])
+        self._run = partial(interpreter().run, *(array(*part).tobytes() for part in program))
+        self._results = [(part.shape, layout) for part, layout in zip(outputs, layouts, strict=True)]
+
+
+def _packed(result: Any) -> tuple[Any, dict[str, Any] | None]:
+    """A result's rows, and its layout if it is a bundle."""
+    if not isinstance(result, dict):
+        return np.array(result, dtype=object), None
+    rows: dict[Symbol, _Row] = {}
+    place = np.frompyfunc(
+        lambda value: rows.setdefault(value, _Row(len(rows))) if isinstance(value, Symbol) else value, 1, 1
+    )
+    layout = {name: place(np.array(values, dtype=object)) for name, values in result.items()}
+    return np.array(list(rows), dtype=object), layout
+
+
+def _unpacked(argument: Any, rows: Any) -> Any:
+    if not isinstance(argument, Bundle):
+        return rows[()]
+    fetch = np.frompyfunc(lambda value: rows[value.index] if isinstance(value, _Row) else value, 1, 1)
+    return {name: fetch(values) for name, values in argument.layout.items()}
+
+
+def _assembled(recording: Recording, results: list[Symbol], rows: int) -> tuple[list[int], list[float], int]:
+    """The instructions as interpreter.c reads them, their fixed numbers, and how many spare rows they need.
+
+    Of the `rows`, the first are the arguments' and the last the results'. The spare ones follow.
+    """
+    places: dict[Symbol, int] = {}
+    for row, symbol in enumerate(results, rows - len(results)):
+        is_taken = symbol in places or symbol.operation == "input"
+        places[Symbol(recording, "copy", (symbol,), ()) if is_taken else symbol] = row
+    # Going backwards finds what is needed, and the last use of each value, after which its row is free again.
+    steps: list[tuple[Symbol, set[Symbol]]] = []
+    needed = {*places, *recording.demands}
+    for symbol in reversed([*recording.symbols, *(copy for copy in places if copy.operation == "copy")]):
+        if symbol.operation == "input":
+            places[symbol] = int(symbol.numbers[0])
+        elif symbol in needed:
+            steps.append((symbol, set(symbol.operands) - needed))
+            needed.update(symbol.operands)
+
+    names = interpreter().OPERATIONS.split()
+    code: list[int] = []
+    numbers: list[float] = []
+    free: list[int] = []
+    end = rows
+    for symbol, used_up in reversed(steps):
+        if symbol not in places:
+            places[symbol], end = (free.pop(), end) if free else (end, end + 1)
+        code += names.index(symbol.operation), places[symbol], len(symbol.operands), len(symbol.numbers)
+        code += (places[operand] for operand in symbol.operands)
+        numbers += symbol.numbers
+        free += sorted(places[operand] for operand in used_up if places[operand] >= rows)
+    return code, numbers, end - rows

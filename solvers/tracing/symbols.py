@@ -1,0 +1,217 @@
+"""Stand-ins for numbers, which record the arithmetic that NumPy code does with them.
+
+Arrays of symbols are NumPy arrays of objects, and may hold plain numbers too. Arithmetic with 0 and 1 is
+left out, and nothing is recorded twice, so dense formulas give sparse programs. Truth values are 0 and 1.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+
+class Recording:
+    """The symbols in the order in which they were made, and those among them that check a condition."""
+
+    def __init__(self) -> None:
+        self.symbols: list[Symbol] = []
+        self.demands: list[Symbol] = []
+        self._known: dict[tuple[Any, ...], Symbol] = {}
+
+    def symbol(self, operation: str, operands: tuple["Symbol", ...] = (), numbers: tuple[float, ...] = ()) -> "Symbol":
+        key = (operation, operands, numbers)
+        if (symbol := self._known.get(key)) is None:
+            symbol = self._known[key] = Symbol(self, *key)
+            self.symbols.append(symbol)
+        return symbol
+
+    def of(self, value: Any) -> "Symbol":
+        return value if isinstance(value, Symbol) else self.symbol("constant", (), (float(value),))
+
+    def demand(self, condition: "Symbol") -> None:
+        if condition.operation == "bitwise_and":
+            for part in condition.operands:
+                self.demand(part)
+        elif condition.operation in ("less", "less_equal"):
+            self.demands.append(self.symbol(f"demand_{condition.operation}", condition.operands))
+        else:
+            self.demand(condition > 0)
+
+
+def _operators(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """An operator and its mirror image."""
+    return (lambda left, right: _applied(name, left, right)), (lambda right, left: _applied(name, left, right))
+
+
+class Symbol:
+    """The result of an operation, named as in NumPy, on other symbols and on fixed numbers."""
+
+    __slots__ = ("numbers", "operands", "operation", "recording")
+    shape = ()
+
+    def __init__(
+        self, recording: Recording, operation: str, operands: tuple["Symbol", ...], numbers: tuple[float, ...]
+    ) -> None:
+        self.recording, self.operation, self.operands, self.numbers = recording, operation, operands, numbers
+
+    __add__, __radd__ = _operators("add")
+    __sub__, __rsub__ = _operators("subtract")
+    __mul__, __rmul__ = _operators("multiply")
+    __truediv__, __rtruediv__ = _operators("divide")
+    __pow__, __rpow__ = _operators("power")
+    __mod__, __rmod__ = _operators("remainder")
+    __and__, __rand__ = _operators("bitwise_and")
+    __or__, __ror__ = _operators("bitwise_or")
+    __lt__, __gt__ = _operators("less")
+    __le__, __ge__ = _operators("less_equal")
+
+    def __neg__(self) -> Any:
+        return _applied("negative", self)
+
+    def __abs__(self) -> Any:
+        return _applied("absolute", self)
+
+    def __invert__(self) -> Any:
+        is_inverted = self.operation == "subtract"  # A truth value is a difference only by this method.
+        return self.operands[1] if is_inverted else 1 - self
+
+    def __bool__(self) -> bool:
+        raise TypeError("traced code cannot branch on a value; use np.where")
+
+    def __getitem__(self, key: tuple[()]) -> "Symbol":
+        """`value[()]` is NumPy's way to make a number of an array with no axes."""
+        if key != ():
+            raise TypeError("a symbol is one number")
+        return self
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, out: Any = None) -> Any:
+        if method != "__call__":
+            return NotImplemented
+        result = _applied(function.__name__, *inputs)
+        if out is not None:
+            out[0][...] = result
+        return result if out is None else out[0]
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+        return _FUNCTIONS[function](*arguments, **keywords) if function in _FUNCTIONS else NotImplemented
+
+
+def is_nonzero(values: Any) -> Any:
+    """Where an array of symbols holds anything but a plain zero."""
+    flags = [isinstance(value, Symbol) or value != 0 for value in values.flat]
+    return np.array(flags, dtype=bool).reshape(values.shape)
+
+
+def is_violated(condition: Any) -> bool:
+    """Whether a condition holds anywhere. A traced one is taken not to, and its program checks that at each run."""
+    if isinstance(condition, Symbol):
+        condition.recording.demand(~condition)
+        return False
+    return bool(np.any(condition))
+
+
+def dot(lefts: Iterable[Any], rights: Iterable[Any], start: Any = 0.0, sign: float = 1.0) -> Any:
+    """start + sign × Σ left × right, which the interpreter does far quicker than its single terms."""
+    scaled: list[tuple[float, Symbol]] = [(1.0, start)] if isinstance(start, Symbol) else []
+    offset, pairs = 0.0 if scaled else float(start), []
+    for left, right in zip(lefts, rights, strict=True):
+        left, right = (right, left) if isinstance(left, Symbol) else (left, right)
+        if isinstance(left, Symbol):
+            pairs += [right, left]
+        elif not isinstance(right, Symbol):
+            offset += sign * left * right
+        elif left:
+            factor, unscaled = _factored(right)
+            scaled.append((sign * float(left) * factor, unscaled))
+    weights, singles = zip(*scaled, strict=True) if scaled else ((), ())
+    if not (operands := (*singles, *pairs)):
+        return offset
+    if not offset and len(singles) + len(pairs) // 2 == 1:
+        return weights[0] * singles[0] if singles else sign * (pairs[0] * pairs[1])
+    return operands[0].recording.symbol("dot", operands, (float(offset), sign, *weights))
+
+
+def product(matrix: Any, values: Any) -> Any:
+    """matrix @ values, summed over the first axis of the values. Either may hold symbols."""
+    columns = values.reshape(len(values), -1).T
+    rows = [
+        [dot(row[used].tolist(), column[used].tolist()) for column in columns]
+        for row, used in zip(matrix, is_nonzero(matrix) if matrix.dtype == object else matrix != 0, strict=True)
+    ]
+    return np.array(rows, dtype=object).reshape(len(matrix), *values.shape[1:])
+
+
+def _applied(name: str, *inputs: Any) -> Any:
+    symbol = None
+    for value in inputs:
+        if isinstance(value, np.ndarray):
+            boxed = (np.array(each, dtype=object) for each in inputs)
+            return np.frompyfunc(lambda *values: _applied(name, *values), len(inputs), 1)(*boxed)
+        symbol = value if isinstance(value, Symbol) else symbol
+    if symbol is None:
+        return getattr(np, name)(*inputs)[()]
+    if (simpler := _simplified(name, *inputs)) is not None:
+        return simpler
+    return symbol.recording.symbol(name, tuple(map(symbol.recording.of, inputs)))
+
+
+# The number that leaves the other operand as it is: on either side, or only on the right.
+_COMMUTATIVE = {"add": 0, "multiply": 1, "minimum": math.inf, "maximum": -math.inf, "bitwise_and": 1, "bitwise_or": 0}
+_NEUTRAL = _COMMUTATIVE | {"subtract": 0, "divide": 1, "power": 1}
+_SPELLINGS: dict[str, Callable[..., Any]] = {
+    "positive": lambda value: value,
+    "greater": lambda left, right: right < left,
+    "greater_equal": lambda left, right: right <= left,
+}
+
+
+def _simplified(name: str, first: Any, *others: Any) -> Any:
+    """The result, where it needs no new operation or a cheaper one."""
+    if name in _SPELLINGS:
+        return _SPELLINGS[name](first, *others)
+    if name == "where":
+        is_open = isinstance(first, Symbol) and others[0] is not others[1]
+        return None if is_open else others[0] if isinstance(first, Symbol) or first else others[1]
+    if not others:
+        return None
+    (second,) = others
+    if not isinstance(first, Symbol):
+        if name in _COMMUTATIVE:
+            return _applied(name, second, first)
+        return 0.0 if name == "divide" and first == 0 else None
+    if isinstance(second, Symbol):
+        return {"subtract": 0.0, "bitwise_or": first}.get(name) if first is second else None
+    if second == _NEUTRAL.get(name):
+        return first
+    if name == "power" and second in (0.5, 2):
+        return first * first if second == 2 else _applied("sqrt", first)
+    if name == "divide" and second:
+        return first * (1 / second)
+    if name != "multiply":
+        return None
+    factor, unscaled = _factored(first)
+    return 0.0 if second == 0 else None if factor == 1 else unscaled * (factor * second)
+
+
+def _factored(symbol: Symbol) -> tuple[float, Symbol]:
+    """A symbol as a number times another."""
+    is_scaled = symbol.operation == "multiply" and symbol.operands[1].operation == "constant"
+    return (symbol.operands[1].numbers[0], symbol.operands[0]) if is_scaled else (1.0, symbol)
+
+
+def _interpolated(position: Symbol, knots: Any, values: Any) -> Any:
+    if len(knots) == 1:
+        return float(values[0])
+    return position.recording.symbol("interp", (position,), tuple(np.append(knots, values).astype(float).tolist()))
+
+
+_FUNCTIONS: dict[Any, Any] = {
+    np.where: lambda *inputs: _applied("where", *inputs),
+    np.clip: lambda value, low, high: np.minimum(np.maximum(value, low), high),
+    np.interp: _interpolated,
+    np.shape: lambda value: (),
+    # Code asks these in order to skip work, which here can never be skipped.
+    np.all: lambda value: False,
+    np.count_nonzero: lambda value: 1,
+}
