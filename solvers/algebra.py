@@ -102,12 +102,19 @@ class Solver(Resource):
         definite: bool = False,
         pivoting: bool = False,
         planar: bool = False,
+        banded: bool = False,
     ) -> None:
-        """`pivoting` is for zeros on the diagonal, and `planar` for meshes on which factorizing stays cheap."""
+        """`pivoting` is for zeros on the diagonal, and `planar` for meshes on which factorizing stays cheap.
+
+        A `banded` matrix is already in the best order for that.
+        """
         self._matrix, self._held = matrix, held
         operator = matrix.petsc
         operator.zeroRowsColumns((held + operator.getOwnershipRange()[0]).astype(PETSc.IntType), 1.0)
-        self._unknown, self._load = operator.createVecs()
+        self._values = np.zeros((2, operator.getLocalSize()[0]))
+        self._unknown, self._load = (
+            PETSc.Vec().createWithArray(values, operator.getSizes()[0], comm=operator.comm) for values in self._values
+        )
         self._ksp = ksp = PETSc.KSP().create(operator.comm)
         ksp.setOperators(operator)
         size = operator.getSize()[0]
@@ -121,6 +128,7 @@ class Solver(Resource):
             if is_small:
                 ksp.pc.setFactorShift(PETSc.Mat.FactorShiftType.NONE)
                 ksp.pc.setFactorPivot(1e-300)
+                ksp.pc.setFactorOrdering("natural" if banded else None)
             else:
                 ksp.pc.setFactorSetUpSolverType()
                 ksp.pc.getFactorMatrix().setMumpsIcntl(14, 50)  # spare memory for pivoting, in per cent
@@ -134,21 +142,27 @@ class Solver(Resource):
                 options[name] = value
             ksp.setFromOptions()
         ksp.setUp()
+        self._factors = ksp.pc
 
     def solve(self, load: Floats, accuracy: float = 1e-11) -> Floats:
         """`accuracy` is relative, and matters only where the solver iterates."""
-        if not self.is_direct:
-            self._ksp.setTolerances(rtol=accuracy)
-        self._load.array_w[:] = load
+        self._values[1] = load
         if len(self._held):
-            self._load.array[self._held] = 0
-        self._ksp.solve(self._load, self._unknown)
-        if (reason := self._ksp.getConvergedReason()) < 0:
+            self._values[1, self._held] = 0
+        if self.is_direct:  # For a small system, the way through the KSP takes longer than the solve.
+            self._factors.apply(self._load, self._unknown)
+            reason = self._factors.getFailedReason()
+        else:
+            self._load.stateIncrease()  # or PETSc would go by the last load's norm
+            self._ksp.setTolerances(rtol=accuracy)
+            self._ksp.solve(self._load, self._unknown)
+            reason = min(self._ksp.getConvergedReason(), 0)
+        if reason:
             raise Singular(f"a linear system could not be solved (PETSc's reason {reason})")
-        return self._unknown.array_r.copy()
+        return self._values[0].copy()
 
     def close(self) -> None:
-        for item in (self._ksp, self._unknown, self._load):
+        for item in (self._factors, self._ksp, self._unknown, self._load):
             item.destroy()
         self._matrix.close()
 

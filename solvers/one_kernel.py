@@ -11,8 +11,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from grainfem.model.arrays import Floats, Integers
 from grainfem.model.errors import SolveError
@@ -40,10 +38,11 @@ class Basis:
         return cls(np.ones((len(shares), 1)), np.zeros((len(shares), 1)), shares, np.arange(len(shares)))
 
     def elimination_order(self) -> Integers:
-        """The functions in an order that fills in little, with the constant last."""
-        inner = np.abs(self.values[:, 1:])
-        order = reverse_cuthill_mckee(sparse.csr_array(inner.T @ inner), symmetric_mode=True) if inner.size else []
-        return np.append(np.add(order, 1), 0).astype(int)
+        """The functions in an order that fills in nothing: always the one with fewest neighbours, the constant last."""
+        overlaps, left, order = np.abs(self.values.T) @ np.abs(self.values) > 0, list(range(1, self.values.shape[1])), []
+        while left:
+            order.append(left.pop(overlaps[np.ix_(left, left)].sum(axis=1).argmin()))
+        return np.array([*order, 0])
 
 
 class OneKernel:

@@ -14,17 +14,15 @@ _SMALL = {"temperature": 1e-2, "moisture": 1e-4}
 
 class Ranges:
     def __init__(self, fields: Sequence[Field], end: float, bounds: Floats | None = None) -> None:
-        self._low, self._high = np.array(
-            [field.driving_bounds(end) for field in fields] if bounds is None else bounds
-        ).T
+        low, high = np.array([field.driving_bounds(end) for field in fields] if bounds is None else bounds).T
+        self._reach = np.array([high, -low])
         small = np.array([_SMALL[field.name] for field in fields])
-        self.widths: Floats = np.where(self._high > self._low, self._high - self._low, small)
+        self.widths: Floats = np.where(high > low, high - low, small)
         # Steps for difference quotients.
         self.differences: Floats = 1e-3 * small
 
     def observe(self, comm: Comm, unknowns: Floats) -> None:
         """Widen the ranges to hold an array [field, ...]."""
         values = unknowns.reshape(len(self.widths), -1)
-        below = (self._low[:, None] - values).max(axis=1, initial=0.0)
-        above = (values - self._high[:, None]).max(axis=1, initial=0.0)
-        self.widths = np.maximum(self.widths, self._high - self._low + greatest(comm, np.array([below, above])).sum(0))
+        reach = greatest(comm, np.concatenate([values, -values]).max(axis=1, initial=-np.inf))
+        self.widths = np.maximum(self.widths, np.add(*np.maximum(reach.reshape(2, -1), self._reach)))

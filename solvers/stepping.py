@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -106,8 +106,6 @@ class Stepper:
         self._span = (0.0, math.inf)
         # The ends of a step that was taken ahead of the point.
         self._scouted: tuple[Point, Point] | None = None
-        # Of the state and of what is stored. Kept from step to step, since fresh memory is slow to touch.
-        self._courses = np.empty((2, len(RUNNING.rate), len(start.state)))
 
     @property
     def reach(self) -> float:
@@ -205,21 +203,18 @@ class Stepper:
         elif shift != self._shift:
             self._factorize(shift)
         # By the factorized shift itself, or what is stored would drift by their difference.
-        state, stored, step = start.state, start.stored, 1 / (DIAGONAL * shift)
-        states, stores = self._courses
-        states[0], stores[0] = state, stored
-        states[1], stores[1] = (
-            (0, 0) if start.rate is None or start.gain is None else (step * start.rate, step * start.gain)
-        )
-        for row, (share, weights) in enumerate(zip(tableau.times, tableau.stages, strict=True), 2):
-            time = self.inside(start.time + (end - start.time) * share)
-            known_state, guess = weights @ states[:row]
-            state, stored = self._solve_stage(time, guess, known_state, weights[0] @ stores[:row])
-            np.subtract(state, start.state, out=states[row])
-            np.subtract(stored, start.stored, out=stores[row])
+        step = 1 / (DIAGONAL * shift)
+        states: list[Any] = [start.state, 0.0 if start.rate is None else start.rate, step]
+        stores: list[Any] = [start.stored, 0.0 if start.gain is None else start.gain, step]
+        for stage in tableau.stages:
+            time = self.inside(start.time + (end - start.time) * stage.share)
+            known_state, guess = stage.state.of(*states)
+            state, stored = self._solve_stage(time, guess, known_state, *stage.stored.of(*stores))
+            states.append(state)
+            stores.append(stored)
+        (advance,), (gained, error) = tableau.state.of(*states), tableau.stored.of(*stores)
         # Passing the estimate through the Newton matrix keeps stiff components from inflating it.
-        error = self.system.correct(shift * tableau.error @ stores)
-        return Point(end, state, stored, tableau.rate / step @ states, tableau.rate / step @ stores), error
+        return Point(end, state, stored, advance / step, gained / step), self.system.correct(error / step)
 
     def _linearize(self, time: float, state: Floats, shift: float) -> None:
         self._is_linearized = False

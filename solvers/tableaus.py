@@ -1,27 +1,47 @@
 """The coefficients of the time stepper's Runge–Kutta methods."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from grainfem.model.arrays import Floats
+from grainfem.solvers.tracing.programs import Traced
+from grainfem.solvers.tracing.symbols import dot
 
 DIAGONAL = 1 / 4
 
 
-@dataclass(frozen=True)
-class Tableau:
-    """A stiffly accurate method of order 4 with an embedded one of order 3, as weights of a step's course.
+class Combination:
+    """Weighted sums over a step's course: the start, its rate times the step, and each stage's distance from the start.
 
-    The course is the start, its rate times the step, and then how far each stage lies from the start.
+    Distances keep round-off from building up over many steps.
     """
 
-    # For each stage: its share of the step, and the weights of its explicit part and of Newton's first guess.
-    times: list[float]
-    stages: list[Floats]
-    # Of the last rate times the step, and of the error.
-    rate: Floats
-    error: Floats
+    def __init__(self, *weights: Floats) -> None:
+        def sums(start: Any, rate: Any, step: Any, *stages: Any) -> tuple[Any, ...]:
+            course = [start, rate * step, *(stage - start for stage in stages)]
+            return tuple(dot(row[: len(course)].tolist(), course) for row in weights)
+
+        self.of = Traced(sums)
+
+
+@dataclass(frozen=True)
+class Stage:
+    share: float  # of the step
+    # Of the state: its explicit part, and Newton's first guess. Of what is stored: its explicit part.
+    state: Combination
+    stored: Combination
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """A stiffly accurate method of order 4, with an embedded one of order 3."""
+
+    stages: list[Stage]
+    # Of the state: its last rate times the step. Of what is stored: the same, and the error over the diagonal.
+    state: Combination
+    stored: Combination
 
 
 def _tableau(*butcher: list[float], forecasts: list[tuple[int, ...]] | None = None) -> Tableau:
@@ -37,8 +57,10 @@ def _tableau(*butcher: list[float], forecasts: list[tuple[int, ...]] | None = No
     stages = []
     for stage, row in enumerate(rows, 1):
         guess = _forecast(times, stage, forecasts[stage - 1]) if forecasts else course[stage] * (stage > 1)
-        stages.append((course[0] + [row @ rates[:stage], guess])[:, : 1 + stage].copy())
-    return Tableau(times[1:], stages, rates[-1], (matrix[-1] - embedded) @ rates)
+        known = course[0] + row @ rates[:stage]
+        stages.append(Stage(times[stage], Combination(known, course[0] + guess), Combination(known)))
+    error = (matrix[-1] - embedded) @ rates / DIAGONAL
+    return Tableau(stages, Combination(rates[-1]), Combination(rates[-1], error))
 
 
 def _forecast(times: list[float], stage: int, earlier: tuple[int, ...]) -> Floats:

@@ -1,8 +1,7 @@
 """What the fan delivers at a given time, and the transfer coefficients that follow from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +16,10 @@ from grainfem.solvers.tracing.programs import Traced
 _INFINITE_BIOT = 1e7
 # A cell with more transfer units than this leaves the air within 1e-8 of the grain's temperature.
 _MOST_TRANSFER_UNITS = 18
+_WHOLE = np.ones(1)
 
 
-@dataclass(frozen=True, eq=False)
-class Conditions:
+class Conditions(NamedTuple):
     flow: float
     # The weight of each airflow pattern.
     weights: Floats
@@ -42,8 +41,14 @@ class Supply:
         self.is_running: Callable[[], bool] = lambda: True
         self._roots = np.sqrt([pattern.flow for pattern in patterns])
         self._speeds = np.array([np.linalg.norm(pattern.velocity, axis=1) for pattern in patterns])
-        if space.shape.dimension == 1:
-            self._speeds = self._speeds[:, 0]
+        self._is_uniform = space.shape.dimension == 1
+        self._speeds = self._speeds[0, 0].item() if self._is_uniform else self._speeds
+        self._steady_transfer = [
+            _INFINITE_BIOT * field.conductance[-1] / (field.skin[-1] * bed.kernel.body.size)
+            if field.is_fixed
+            else float(field.transfer)
+            for field in bed.kernel.fields
+        ]
         self._latest: tuple[Any, Conditions] | None = None
         self._read = Traced(self._signals_at)
 
@@ -64,7 +69,7 @@ class Supply:
 
     def weights(self, flow: float) -> Floats:
         if len(self._roots) == 1:
-            return np.ones(1)
+            return _WHOLE
         position = np.interp(np.sqrt(abs(flow)), self._roots, np.arange(len(self._roots)))
         return np.maximum(1 - np.abs(np.arange(len(self._roots)) - position), 0)
 
@@ -85,18 +90,12 @@ class Supply:
         outside, numbers = self._read(np.array([time], dtype=float))
         flow, *others = numbers.ravel().tolist()
         flow, air = flow * self.is_running(), AirProperties(*others[:4])
-        weights = self.weights(flow)
-        transfer = self._transfer(flow, abs(flow) * (weights @ self._speeds), air)
-        return Conditions(flow, weights, outside[..., 0], others[4:], transfer, air)
+        transfer = self._transfer(flow, self.speeds(flow), air)
+        return Conditions(flow, self.weights(flow), outside[..., 0], others[4:], transfer, air)
 
     def _transfer(self, flow: float, speed: Any, air: AirProperties) -> list[Any]:
         bed, kernel = self.bed, self.bed.kernel
-        transfer: list[Any] = [
-            _INFINITE_BIOT * field.conductance[-1] / (field.skin[-1] * kernel.body.size)
-            if field.is_fixed
-            else field.transfer
-            for field in kernel.fields
-        ]
+        transfer: list[Any] = [*self._steady_transfer]
         if kernel.correlation:
             transfer[0] = kernel.correlation.heat_transfer(speed, 2 * kernel.body.equivalent_radius, air)
         if bed.is_chain and flow:
@@ -114,5 +113,6 @@ class Supply:
         )
         return pressure_drop(self.bed, self.space, np.asarray(samples), flow, air)
 
-    def speeds(self, flow: float) -> Floats:
-        return np.atleast_1d(abs(flow) * self.weights(flow) @ self._speeds)
+    def speeds(self, flow: float) -> Any:
+        """At each node, or in a column one for all."""
+        return abs(flow) * (self._speeds if self._is_uniform else self.weights(flow) @ self._speeds)

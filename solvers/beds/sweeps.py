@@ -34,12 +34,16 @@ def downwind_order(carrying: Any, nodes: Integers) -> Integers:
     return nodes[np.argsort(loops, kind="stable")].ravel()
 
 
+def factorized(matrix: Matrix, banded: bool = False) -> Solver:
+    return Solver(matrix, np.zeros(0, dtype=int), symmetric=False, planar=True, banded=banded)
+
+
 class Sweeper(Resource):
     """Solves with a matrix, which it takes over and whose values may change."""
 
-    def __init__(self, matrix: Matrix, is_direct: bool) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
-        self._direct = self._factorized() if is_direct else None
+        self._direct: Solver | None = None
         self._unknown, self._load = matrix.petsc.createVecs()
         self._ksp = ksp = PETSc.KSP().create(matrix.petsc.comm)
         ksp.setOperators(matrix.petsc)
@@ -48,16 +52,13 @@ class Sweeper(Resource):
         ksp.pc.setType("bjacobi")  # with ILU(0) on each rank
         ksp.setTolerances(rtol=1e-11, atol=0.0, max_it=_MOST_SWEEPS)
 
-    def _factorized(self) -> Solver:
-        return Solver(self._matrix, np.zeros(0, dtype=int), symmetric=False, planar=True)
-
     def solve(self, load: Floats) -> Floats:
         if self._direct is None:
             self._load.array_w[:] = load
             self._ksp.solve(self._load, self._unknown)
             if self._ksp.getConvergedReason() > 0:
                 return self._unknown.array_r.copy()
-            self._direct = self._factorized()
+            self._direct = factorized(self._matrix)
         return self._direct.solve(load)
 
     def close(self) -> None:

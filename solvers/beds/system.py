@@ -35,6 +35,7 @@ class BedSystem(Resource):
         self._sites = np.vstack([self.grain_volumes, shares, self.transport.holding])
         self._shape = (1 + self.functions, self.count, self.nodes)
         self._condensing = self._next_condensing = np.zeros(self.nodes)
+        self._ones = np.ones(self.nodes)  # A product with these is the quickest sum.
         self._has_switched = self._will_switch = False
 
         node = Node(self.bed, grains, self.transport, self.ranges.differences)
@@ -169,11 +170,11 @@ class BedSystem(Resource):
             nodal, self._matrices, self._condensing, self.ranges.widths[:, None],
             into=(self._nodal(improved), self._nodal(stored)),
         )  # fmt: skip
-        sums = parts.sum(axis=1)
+        sums = parts.dot(self._ones)
         improved[-count:] = stored[-count:] = known_stored[-count:] + (entering + sums[-count:]) / self._shift
-        shared = total(self.comm, sums[:-count])
-        self._will_switch = shared[0] > 0
-        return Iterate(improved, *self._roots(shared[1:], largest), lambda: stored)
+        switches, *means = total(self.comm, sums[:-count]).tolist()
+        self._will_switch = switches > 0
+        return Iterate(improved, *self._roots(means, largest), lambda: stored)
 
     def is_settled(self, state: Floats) -> bool:
         """Take up the nodes at which the air now condenses, and say whether they are those just used."""
@@ -182,10 +183,11 @@ class BedSystem(Resource):
 
     def size(self, change: Floats) -> tuple[float, float]:
         means, largest = self._squares(self._nodal(change), self._sites, self.ranges.widths[:, None])
-        return self._roots(total(self.comm, means.sum(axis=1)), largest)
+        return self._roots(total(self.comm, means.dot(self._ones)).tolist(), largest)
 
-    def _roots(self, means: Floats, largest: Floats) -> tuple[float, float]:
-        return math.sqrt(means.max()), math.sqrt(greatest(self.comm, largest.max(initial=0.0)))
+    def _roots(self, means: list[float], largest: Floats) -> tuple[float, float]:
+        worst = greatest(self.comm, largest[largest.argmax()] if self.nodes else 0.0)
+        return math.sqrt(math.nan if math.isnan(sum(means)) else max(means)), math.sqrt(worst)
 
     def close(self) -> None:
         self.transport.close()

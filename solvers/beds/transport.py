@@ -11,23 +11,24 @@ from scipy import sparse
 
 from grainfem.model import air as moist
 from grainfem.model.arrays import Floats
-from grainfem.solvers.algebra import Matrix, Resource
+from grainfem.solvers.algebra import Matrix, Resource, Solver
 from grainfem.solvers.beds.air_space import Operator
 from grainfem.solvers.beds.supply import Conditions, Supply
-from grainfem.solvers.beds.sweeps import Sweeper, downwind_order
+from grainfem.solvers.beds.sweeps import Sweeper, downwind_order, factorized
 from grainfem.solvers.tracing.programs import Traced
 
 # The quantities that operators act on. The first two are what each equation conserves.
 _TEMPERATURE, _VAPOR_ENTHALPY = 2, 3
 # The places outside the bed, in the order of `Conditions.outside`.
 _NEAR, _FAR, _WALL = range(3)
+# Sets of terms whose matrices are kept. A changing flow passes through many, and in 2D each is large.
+_MOST_JOINED = 4
 
 
 class _Term(NamedTuple):
     equation: int
     quantity: int
     operator: Operator
-    factor: float
     # The first of the places outside that the operator's loads draw on.
     outside: int
 
@@ -52,12 +53,9 @@ class AirTransport(Resource):
         self._wall = space.wall if table.wall and has_heat else None
         operators = [operator for pattern in supply.patterns for operator in pattern.carrying.values()]
         self._lay_out(operators[0], [*operators, *filter(None, (self._conduction, self._dispersion, self._wall))])
-        # Where anything spreads against the flow, a factorization is quicker than sweeps.
-        self._is_direct = space.shape.dimension == 1 or bool(self._conduction or self._dispersion)
-        self._latest: tuple[Conditions, list[_Term]] | None = None
-        self._solver: Sweeper | None = None
-        self._whole: dict[tuple[Operator, int], Any] = {}
-        self._carry = Traced(lambda air: (self.carried(air),))
+        self._latest: tuple[Conditions, tuple[_Term, ...], tuple[float, ...]] | None = None
+        self._solver: Solver | Sweeper | None = None
+        self._joined: dict[tuple[_Term, ...], tuple[Traced, Any]] = {}
         # Taking the latent heat out of the first equation leaves pivots that are safely positive.
         self.mixing = np.array([[1, -moist.LATENT_HEAT], [0, 1]]) if self._is_sorbing else np.eye(self._count)
 
@@ -108,47 +106,60 @@ class AirTransport(Resource):
             slopes[0, 0] += moist.DRY_AIR_HEAT
         return slopes
 
-    def _terms(self, now: Conditions) -> list[_Term]:
+    def _terms(self, now: Conditions) -> tuple[tuple[_Term, ...], tuple[float, ...]]:
+        """Those that act now, and their factors."""
         if self._latest is None or self._latest[0] is not now:
-            self._latest = now, list(self._each_term(now))
-        return self._latest[1]
+            acting = dict(self._each_term(now))
+            self._latest = now, tuple(acting), tuple(acting.values())
+        return self._latest[1:]
 
-    def _each_term(self, now: Conditions) -> Iterator[_Term]:
+    def _each_term(self, now: Conditions) -> Iterator[tuple[_Term, float]]:
         table, entering = self._supply.bed.table, _FAR if now.flow < 0 else _NEAR
         for weight, pattern in zip(now.weights.tolist(), self._supply.patterns, strict=True):
             for equation in range(self._count if weight and now.flow else 0):
                 factor = weight * abs(now.flow) * now.density[equation]
-                yield _Term(equation, equation, pattern.carrying[now.direction], factor, entering)
+                yield _Term(equation, equation, pattern.carrying[now.direction], entering), factor
         if self._conduction:
-            yield _Term(0, _TEMPERATURE, self._conduction, table.conductivity, _NEAR)
+            yield _Term(0, _TEMPERATURE, self._conduction, _NEAR), table.conductivity
         if self._dispersion:
             factor = table.dispersion * now.density[-1]
-            yield _Term(self._count - 1, 1, self._dispersion, factor, _NEAR)
+            yield _Term(self._count - 1, 1, self._dispersion, _NEAR), factor
             if self._is_sorbing:
-                yield _Term(0, _VAPOR_ENTHALPY, self._dispersion, factor, _NEAR)
+                yield _Term(0, _VAPOR_ENTHALPY, self._dispersion, _NEAR), factor
         if self._wall and table.wall:
-            yield _Term(0, _TEMPERATURE, self._wall, table.wall.heat_transfer, _WALL)
+            yield _Term(0, _TEMPERATURE, self._wall, _WALL), table.wall.heat_transfer
 
-    def _whole_matrix(self, operator: Operator, outside: int) -> Any:
-        """From the values at the nodes and outside, to what each node gains and then to what the bed does."""
-        if (operator, outside) not in self._whole:
+    def _join(self, terms: tuple[_Term, ...]) -> tuple[Traced, Any]:
+        """What gives each term's quantity times its factor, and one matrix from those to all that is `brought`."""
+
+        def scaled(air: Any, *factors: Any) -> tuple[list[Any]]:
+            carried = self.carried(air)
+            return ([factor * carried[term.quantity] for term, factor in zip(terms, factors, strict=True)],)
+
+        blocks = []
+        for equation, _, operator, outside in terms:
             loads = np.zeros((3, len(operator.drain)))
             loads[outside : outside + len(operator.loads)] = operator.loads
             drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
-            blocks = [[-operator.matrix, loads.T], [-drain[None], loads.sum(axis=1)[None]]]
-            self._whole[operator, outside] = sparse.block_array(blocks, format="csr")
-        return self._whole[operator, outside]
+            parts = sparse.hstack([-operator.matrix, loads.T]), np.append(-drain, loads.sum(axis=1))[None]
+            blocks.append([sparse.kron(np.eye(self._count)[:, [equation]], part, "csr") for part in parts])
+        return Traced(scaled), sparse.block_array(list(zip(*blocks, strict=True)), format="csr")
 
     def _with_ghosts(self, air: Floats) -> Floats:
         return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
 
     def brought(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
         """What the air gains at each node, and what this rank's part of the boundary lets in."""
-        (carried,) = self._carry(np.concatenate([self._with_ghosts(air), now.outside], axis=1))
-        gain = np.zeros((self._count, air.shape[1] + 1))
-        for equation, quantity, operator, factor, outside in self._terms(now):
-            gain[equation] += factor * (self._whole_matrix(operator, outside) @ carried[quantity])
-        return gain[:, :-1].copy(), gain[:, -1]
+        terms, factors = self._terms(now)
+        if not terms:
+            return np.zeros(air.shape), np.zeros(self._count)
+        if terms not in self._joined:
+            if len(self._joined) == _MOST_JOINED:
+                del self._joined[next(iter(self._joined))]
+            self._joined[terms] = self._join(terms)
+        scale, matrix = self._joined[terms]
+        gain = matrix @ scale(np.concatenate([self._with_ghosts(air), now.outside], axis=1), *factors)[0].ravel()
+        return gain[: air.size].reshape(air.shape), gain[air.size :]
 
     def linearize(self, now: Conditions, air: Floats) -> Floats:
         """Gives the slopes [equation, field, node] of what the air stores, and of what the boundary lets in."""
@@ -156,8 +167,8 @@ class AirTransport(Resource):
         self._stored_slope = self.holding[:, None] * slopes[: self._count, :, :owned]
         self._losses = np.zeros((self._count, self._count, len(self._columns)))
         entering_slope = np.zeros((self._count, self._count, owned))
-        for term in self._terms(now):
-            slope = term.factor * slopes[term.quantity]
+        for term, factor in zip(*self._terms(now), strict=True):
+            slope = factor * slopes[term.quantity]
             self._losses[term.equation] += self._entries[term.operator] * slope.take(self._columns, axis=1)
             entering_slope[term.equation] -= term.operator.drain * slope[:, :owned]
         return np.array([self._stored_slope, entering_slope])
@@ -170,7 +181,10 @@ class AirTransport(Resource):
         if self._solver is None:
             size = (self._space.layout.owned * self._count, None)
             self._matrix = PETSc.Mat().createAIJ((size, size), csr=(*self._csr, values), comm=self._space.comm)
-            self._solver = Sweeper(Matrix(self._matrix), self._is_direct)
+            matrix, is_column = Matrix(self._matrix), self._space.shape.dimension == 1
+            # Where anything spreads against the flow, a factorization is quicker than sweeps.
+            is_direct = is_column or self._conduction or self._dispersion
+            self._solver = factorized(matrix, banded=is_column) if is_direct else Sweeper(matrix)
         else:  # The solver notices, and factorizes again on the same pattern.
             self._matrix.setValuesCSR(*self._csr, values)
             self._matrix.assemble()

@@ -39,6 +39,11 @@ class BedWatch:
         value, place = max(self._comm.allgather(offer) if self._comm.size > 1 else [offer], key=lambda pair: pair[0])
         return {"value": sign * value, "time": time} | place
 
+    def _may_pass(self, key: str, nodal: Floats) -> bool:
+        """Whether a field rises above a noted value anywhere, which is far quicker to say than where."""
+        highest = greatest(self._comm, self.readout.at_lattice(nodal).max(initial=-np.inf))
+        return key not in self.notes or highest > self.notes[key]["value"]
+
     def _keep_highest(self, key: str, found: dict[str, Any]) -> None:
         if key not in self.notes or found["value"] > self.notes[key]["value"] + 1e-9:
             self.notes[key] = found
@@ -49,10 +54,9 @@ class BedWatch:
         self.system.ranges.observe(self._comm, kernels[..., 0].T)
         if kernel.field("temperature"):
             # Warming from outside peaks at the surface, and respiration at the centre.
-            inside = kernels[:, 0] @ self._grains.profile[0]
-            self._keep_highest(
-                "hottest_grain", self._extreme(np.maximum(kernels[:, 0, 0], inside), "temperature", point.time)
-            )
+            hottest = np.maximum(kernels[:, 0, 0], kernels[:, 0] @ self._grains.profile[0])
+            if self._may_pass("hottest_grain", hottest):
+                self._keep_highest("hottest_grain", self._extreme(hottest, "temperature", point.time))
         if kernel.is_sorbing:
             self._note_condensation(point.time, air, kernels)
         if kernel.has_stress and self._grains.has_linear_stress:
@@ -61,9 +65,9 @@ class BedWatch:
     def _note_condensation(self, time: float, air: Floats, kernels: Floats) -> None:
         """Water condenses where the air, or the grain's surface, is colder than the air's dew point."""
         is_wet = self.system.supersaturation(np.array([np.minimum(air[0], kernels[:, 0, 0]), air[1]])) > 0
-        places = self.readout.space.coordinates[is_wet].T
-        low, high = greatest(self._comm, np.array([-places, places]).max(axis=2, initial=-np.inf)) * [[-1], [1]]
-        if np.isfinite(high).all():
+        if greatest(self._comm, np.count_nonzero(is_wet)):
+            places = self.readout.space.coordinates[is_wet].T
+            low, high = greatest(self._comm, np.array([-places, places]).max(axis=2, initial=-np.inf)) * [[-1], [1]]
             seen = self.notes.setdefault("condensation", {"first_time": time})
             seen["last_time"] = time
             for name, lowest, highest in zip(

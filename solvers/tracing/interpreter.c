@@ -8,7 +8,7 @@
 #include <math.h>
 
 #define GROUP 32 /* nodes; every loop runs over whole groups, and so has no ragged end */
-#define BLOCK (2 * GROUP)
+#define BLOCK (8 * GROUP)
 #define MOST_ARRAYS 32
 
 /* glibc has vector forms of these, but offers them only under -ffast-math, which would lose NaN. */
@@ -178,25 +178,25 @@ static PyObject *run_all(PyObject *code, const double *numbers, Array *arrays, i
     row_count += array->rows;
     own_rows += array->width < GROUP ? array->rows : 0;
   }
-  double *own = workspace(64 + own_rows * BLOCK * sizeof(double) + row_count * sizeof(double *));
+  int widest = nodes < GROUP ? GROUP : nodes < BLOCK ? nodes / GROUP * GROUP : BLOCK;
+  double *own = workspace(64 + own_rows * widest * sizeof(double) + row_count * sizeof(double *));
   if (!own) return PyErr_NoMemory();
-  double **rows = (double **)(own + own_rows * BLOCK), **row = rows;
-  int widest = nodes < BLOCK ? GROUP : BLOCK;
+  double **rows = (double **)(own + own_rows * widest), **row = rows;
   for (Array *array = arrays; array < arrays + array_count; row += array++->rows)
-    for (int k = 0; k < array->rows && array->width < GROUP; k++, own += BLOCK) {
+    for (int k = 0; k < array->rows && array->width < GROUP; k++, own += widest) {
       const double *values = array->values + k * array->width;
       row[k] = own;
       if (array >= arrays + arguments) continue;
       for (int i = 0; i < widest; i++) own[i] = *values;
       for (int i = 1; i < array->width; i++) own[i] = values[i];
     }
-  for (; row < rows + row_count; own += BLOCK) *row++ = own;
+  for (; row < rows + row_count; own += widest) *row++ = own;
 
   const int *first = (const int *)PyBytes_AS_STRING(code), *end = first + PyBytes_GET_SIZE(code) / sizeof(int);
   int is_forbidden = 0;
   for (Py_ssize_t done = 0; done < nodes; done += widest) {
     /* The last block reaches back over nodes that are done, to be whole. */
-    int count = nodes - done > GROUP ? widest : GROUP;
+    int count = nodes - done > widest ? widest : (nodes - done + GROUP - 1) / GROUP * GROUP;
     Py_ssize_t start = done + count < nodes ? done : nodes - count;
     row = rows;
     for (Array *array = arrays; array < arrays + array_count; row += array++->rows)

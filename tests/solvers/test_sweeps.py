@@ -18,8 +18,8 @@ DRYING = {"air.velocity": 0.3, "time": {"end": 1200, "every": 600}}
     ids=["full floor", "reversing", "drying"],
 )
 def test_sweeps_suffice_and_agree_with_the_factorization_that_backs_them(monkeypatch, base, changes):
-    factorized, factorize = [], sweeps.Sweeper._factorized
-    monkeypatch.setattr(sweeps.Sweeper, "_factorized", lambda self: factorized.append(self) or factorize(self))
+    factorized, factorize = [], sweeps.factorized
+    monkeypatch.setattr(sweeps, "factorized", lambda matrix: factorized.append(matrix) or factorize(matrix))
     monkeypatch.setattr(sweeps, "_MOST_SWEEPS", 8)
     swept = run(changes | COARSE, base)
     assert not factorized and swept.summary["energy_balance"] < 1e-10
