@@ -90,6 +90,20 @@ class Matrix(Resource):
             item.destroy()
 
 
+class QuickProduct:
+    """A SciPy matrix on this rank alone, for products so small and frequent that SciPy's checks would outweigh them."""
+
+    def __init__(self, matrix: Any) -> None:
+        entries = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
+        self._matrix = PETSc.Mat().createAIJWithArrays(matrix.shape, entries, comm=PETSc.COMM_SELF)
+        self.result, self.values = map(np.zeros, matrix.shape)
+        self._vectors = [PETSc.Vec().createWithArray(part, comm=PETSc.COMM_SELF) for part in (self.values, self.result)]
+
+    def update(self) -> None:
+        """Overwrite `result` with the matrix times `values`."""
+        self._matrix.mult(*self._vectors)
+
+
 class Solver(Resource):
     """Solves with a matrix, which it takes over. The unknowns `held` stay zero."""
 

@@ -46,6 +46,8 @@ class System(Protocol):
 
     # Whether a Jacobian costs so much that more steps and iterations are the cheaper way.
     is_large: bool
+    # In Newton iterations. Once an old Jacobian has wasted as many, the next step takes a new one.
+    jacobian_cost: float
 
     def constrain(self, time: float, state: Floats) -> None:
         """Put prescribed values into the state."""
@@ -71,6 +73,7 @@ class System(Protocol):
 class ImprovedInParts(System):
     """A system whose Newton iteration is its balance and then a correction."""
 
+    jacobian_cost = math.inf
     # As last factorized.
     shift: float
 
@@ -102,7 +105,7 @@ class Stepper:
         self.steps = 0
         self._shift = math.nan
         self._is_linearized = False
-        self._contraction = 1.0
+        self._contraction, self._wasted = 1.0, 0
         self._span = (0.0, math.inf)
         # The ends of a step that was taken ahead of the point.
         self._scouted: tuple[Point, Point] | None = None
@@ -209,9 +212,12 @@ class Stepper:
         for stage in tableau.stages:
             time = self.inside(start.time + (end - start.time) * stage.share)
             known_state, guess = stage.state.of(*states)
+            if len(states) == 3 and self._wasted >= self.system.jacobian_cost:
+                self._linearize(time, guess, shift)
             state, stored = self._solve_stage(time, guess, known_state, *stage.stored.of(*stores))
             states.append(state)
             stores.append(stored)
+        self._wasted = max(self._wasted - len(tableau.stages) - 1, 0)
         (advance,), (gained, error) = tableau.state.of(*states), tableau.stored.of(*stores)
         # Passing the estimate through the Newton matrix keeps stiff components from inflating it.
         return Point(end, state, stored, advance / step, gained / step), self.system.correct(error / step)
@@ -220,7 +226,7 @@ class Stepper:
         self._is_linearized = False
         self.system.linearize(time, state)
         self._factorize(shift)
-        self._is_linearized, self._contraction = True, 1.0
+        self._is_linearized, self._contraction, self._wasted = True, 1.0, 0
 
     def _factorize(self, shift: float) -> None:
         self._shift = math.nan
@@ -244,6 +250,7 @@ class Stepper:
         self._contraction = max(self._contraction, 1e-12) ** 0.9
         for _ in range(_MAX_ITERATIONS):
             before, (state, mean, largest, stored) = state, system.improve(time, state, known_state, known_stored)
+            self._wasted += 1
             size = max(mean, 0.1 * largest) / self.tolerance
             if not mean < _ABSURD:
                 break

@@ -29,6 +29,7 @@ class BedSystem(Resource):
         self.functions = grains.basis.values.shape[1]
         self.ranges = Ranges(kernel.fields, kernel.end, self.bed.grain_bounds)
         self.transport = AirTransport(supply)
+        self.jacobian_cost = math.inf if kernel.has_constant_properties or self.space.shape.dimension > 1 else 2.0
         self.is_large = self.space.layout.size > 5000
         self.grain_volumes = self.space.volumes * (1 - self.space.porosity)
         shares = self.space.volumes / total(self.comm, self.space.volumes.sum())
@@ -151,7 +152,7 @@ class BedSystem(Resource):
     def correct(self, residual: Floats) -> Floats:
         load, begun = self._begin_correction(self._nodal(residual), *self._linear)
         change, given = self._finish_correction(self._air_change(load), begun, *self._linear, self._air_slopes)
-        return np.append(change, (residual[-self.count :] + given.sum(axis=1)) / self._shift)
+        return np.concatenate([change.ravel(), (residual[-self.count :] + given.dot(self._ones)) / self._shift])
 
     def improve(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
         """As `ImprovedInParts` would, but in two passes over the nodes, with the air's solve between them."""
@@ -171,7 +172,8 @@ class BedSystem(Resource):
             into=(self._nodal(improved), self._nodal(stored)),
         )  # fmt: skip
         sums = parts.dot(self._ones)
-        improved[-count:] = stored[-count:] = known_stored[-count:] + (entering + sums[-count:]) / self._shift
+        for place, inflow in enumerate(entering.tolist(), -count):
+            improved[place] = stored[place] = known_stored.item(place) + (inflow + sums.item(place)) / self._shift
         switches, *means = total(self.comm, sums[:-count]).tolist()
         self._will_switch = switches > 0
         return Iterate(improved, *self._roots(means, largest), lambda: stored)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from grainfem.model import air as moist
 from grainfem.model.arrays import Floats
-from grainfem.solvers.algebra import Matrix, Resource, Solver
+from grainfem.solvers.algebra import Matrix, QuickProduct, Resource, Solver
 from grainfem.solvers.beds.air_space import Operator
 from grainfem.solvers.beds.supply import Conditions, Supply
 from grainfem.solvers.beds.sweeps import Sweeper, downwind_order, factorized
@@ -55,7 +55,7 @@ class AirTransport(Resource):
         self._lay_out(operators[0], [*operators, *filter(None, (self._conduction, self._dispersion, self._wall))])
         self._latest: tuple[Conditions, tuple[_Term, ...], tuple[float, ...]] | None = None
         self._solver: Solver | Sweeper | None = None
-        self._joined: dict[tuple[_Term, ...], tuple[Traced, Any]] = {}
+        self._joined: dict[tuple[_Term, ...], tuple[Traced, QuickProduct]] = {}
         # Taking the latent heat out of the first equation leaves pivots that are safely positive.
         self.mixing = np.array([[1, -moist.LATENT_HEAT], [0, 1]]) if self._is_sorbing else np.eye(self._count)
 
@@ -129,7 +129,7 @@ class AirTransport(Resource):
         if self._wall and table.wall:
             yield _Term(0, _TEMPERATURE, self._wall, _WALL), table.wall.heat_transfer
 
-    def _join(self, terms: tuple[_Term, ...]) -> tuple[Traced, Any]:
+    def _join(self, terms: tuple[_Term, ...]) -> tuple[Traced, QuickProduct]:
         """What gives each term's quantity times its factor, and one matrix from those to all that is `brought`."""
 
         def scaled(air: Any, *factors: Any) -> tuple[list[Any]]:
@@ -143,13 +143,13 @@ class AirTransport(Resource):
             drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
             parts = sparse.hstack([-operator.matrix, loads.T]), np.append(-drain, loads.sum(axis=1))[None]
             blocks.append([sparse.kron(np.eye(self._count)[:, [equation]], part, "csr") for part in parts])
-        return Traced(scaled), sparse.block_array(list(zip(*blocks, strict=True)), format="csr")
+        return Traced(scaled), QuickProduct(sparse.block_array(list(zip(*blocks, strict=True)), format="csr"))
 
     def _with_ghosts(self, air: Floats) -> Floats:
         return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
 
     def brought(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
-        """What the air gains at each node, and what this rank's part of the boundary lets in."""
+        """What the air gains at each node, and what this rank's part of the boundary lets in. Valid until the next call."""
         terms, factors = self._terms(now)
         if not terms:
             return np.zeros(air.shape), np.zeros(self._count)
@@ -157,9 +157,11 @@ class AirTransport(Resource):
             if len(self._joined) == _MOST_JOINED:
                 del self._joined[next(iter(self._joined))]
             self._joined[terms] = self._join(terms)
-        scale, matrix = self._joined[terms]
-        gain = matrix @ scale(np.concatenate([self._with_ghosts(air), now.outside], axis=1), *factors)[0].ravel()
-        return gain[: air.size].reshape(air.shape), gain[air.size :]
+        scale, product = self._joined[terms]
+        everywhere = np.concatenate([self._with_ghosts(air), now.outside], axis=1)
+        scale(everywhere, *factors, into=[product.values.reshape(len(terms), -1)])
+        product.update()
+        return product.result[: air.size].reshape(air.shape), product.result[air.size :]
 
     def linearize(self, now: Conditions, air: Floats) -> Floats:
         """Gives the slopes [equation, field, node] of what the air stores, and of what the boundary lets in."""

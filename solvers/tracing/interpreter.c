@@ -21,7 +21,7 @@ VECTOR pow(double, double);
 VECTOR tanh(double);
 #endif
 
-/* As NumPy's functions of the same names, on the operands a, b and c. */
+/* As NumPy's functions of the same names, on the operands a, b and c. `affine` has two fixed numbers. */
 #define POINTWISE(X)                          \
   X(copy, a)                                  \
   X(add, a + b)                               \
@@ -30,7 +30,8 @@ VECTOR tanh(double);
   X(divide, a / b)                            \
   X(power, pow(a, b))                         \
   X(remainder, remainder_of(a, b))            \
-  X(negative, -a)                             \
+  X(affine, weight * a + offset)              \
+  X(invert, 1 - a)                            \
   X(absolute, fabs(a))                        \
   X(floor, floor(a))                          \
   X(minimum, ((a < b) | (a != a)) ? a : b)    \
@@ -105,6 +106,7 @@ static int run_block(const int *code, const int *end, const double *numbers, dou
     double *restrict out = rows[code[1]];
     const double *x = arity ? rows[operands[0]] : NULL;
     const double *y = arity > 1 ? rows[operands[1]] : x, *z = arity > 2 ? rows[operands[2]] : x;
+    const double weight = code[3] == 2 ? numbers[0] : 0, offset = code[3] == 2 ? numbers[1] : 0;
     switch (code[0]) {
 #define CASE(name, formula)                \
   case OP_##name:                          \

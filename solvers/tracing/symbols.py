@@ -73,8 +73,7 @@ class Symbol:
         return _applied("absolute", self)
 
     def __invert__(self) -> Any:
-        is_inverted = self.operation == "subtract"  # A truth value is a difference only by this method.
-        return self.operands[1] if is_inverted else 1 - self
+        return _applied("invert", self)
 
     def __bool__(self) -> bool:
         raise TypeError("traced code cannot branch on a value; use np.where")
@@ -111,25 +110,23 @@ def is_violated(condition: Any) -> bool:
     return bool(np.any(condition))
 
 
-def dot(lefts: Iterable[Any], rights: Iterable[Any], start: Any = 0.0, sign: float = 1.0) -> Any:
-    """start + sign × Σ left × right, which the interpreter does far quicker than its single terms."""
-    scaled: list[tuple[float, Symbol]] = [(1.0, start)] if isinstance(start, Symbol) else []
-    offset, pairs = 0.0 if scaled else float(start), []
-    for left, right in zip(lefts, rights, strict=True):
+def dot(lefts: Iterable[Any], rights: Iterable[Any], start: Any = 0.0, sign: int = 1) -> Any:
+    """start ± Σ left × right, which the interpreter does far quicker than its single terms."""
+    offset, weights, singles, pairs = 0.0, [], [], []
+    for left, right in ((sign, start), *zip(lefts, rights, strict=True)):
         left, right = (right, left) if isinstance(left, Symbol) else (left, right)
         if isinstance(left, Symbol):
             pairs += [right, left]
-        elif not isinstance(right, Symbol):
-            offset += sign * left * right
         elif left:
-            factor, unscaled = _factored(right)
-            scaled.append((sign * float(left) * factor, unscaled))
-    weights, singles = zip(*scaled, strict=True) if scaled else ((), ())
-    if not (operands := (*singles, *pairs)):
-        return offset
-    if not offset and len(singles) + len(pairs) // 2 == 1:
-        return weights[0] * singles[0] if singles else sign * (pairs[0] * pairs[1])
-    return operands[0].recording.symbol("dot", operands, (float(offset), sign, *weights))
+            factor, (weight, base, constant) = sign * float(left), _as_affine(right)
+            offset += factor * constant
+            if base is not None:
+                weights.append(factor * weight)
+                singles.append(base)
+    if len(singles) + len(pairs) // 2 > 1:
+        operands = (*singles, *pairs)
+        return operands[0].recording.symbol("dot", operands, (offset, sign, *weights))
+    return offset + (weights[0] * singles[0] if singles else sign * (pairs[0] * pairs[1]) if pairs else 0.0)
 
 
 def product(matrix: Any, values: Any) -> Any:
@@ -156,11 +153,11 @@ def _applied(name: str, *inputs: Any) -> Any:
     return symbol.recording.symbol(name, tuple(map(symbol.recording.of, inputs)))
 
 
-# The number that leaves the other operand as it is: on either side, or only on the right.
-_COMMUTATIVE = {"add": 0, "multiply": 1, "minimum": math.inf, "maximum": -math.inf, "bitwise_and": 1, "bitwise_or": 0}
-_NEUTRAL = _COMMUTATIVE | {"subtract": 0, "divide": 1, "power": 1}
+# The number that leaves the other operand as it is.
+_NEUTRAL = {"minimum": math.inf, "maximum": -math.inf, "bitwise_and": 1, "bitwise_or": 0}
 _SPELLINGS: dict[str, Callable[..., Any]] = {
     "positive": lambda value: value,
+    "negative": lambda value: value * -1,
     "greater": lambda left, right: right < left,
     "greater_equal": lambda left, right: right <= left,
 }
@@ -170,34 +167,50 @@ def _simplified(name: str, first: Any, *others: Any) -> Any:
     """The result, where it needs no new operation or a cheaper one."""
     if name in _SPELLINGS:
         return _SPELLINGS[name](first, *others)
+    if name == "invert":
+        return first.operands[0] if first.operation == name else None
     if name == "where":
-        is_open = isinstance(first, Symbol) and others[0] is not others[1]
-        return None if is_open else others[0] if isinstance(first, Symbol) or first else others[1]
+        if isinstance(first, Symbol):
+            return others[0] if others[0] is others[1] else None
+        return others[0] if first else others[1]
     if not others:
         return None
     (second,) = others
-    if not isinstance(first, Symbol):
-        if name in _COMMUTATIVE:
-            return _applied(name, second, first)
-        return 0.0 if name == "divide" and first == 0 else None
-    if isinstance(second, Symbol):
-        return {"subtract": 0.0, "bitwise_or": first}.get(name) if first is second else None
-    if second == _NEUTRAL.get(name):
-        return first
-    if name == "power" and second in (0.5, 2):
-        return first * first if second == 2 else _applied("sqrt", first)
-    if name == "divide" and second:
-        return first * (1 / second)
-    if name != "multiply":
+    if name in ("add", "subtract"):
+        return _sum(first, second, 1 if name == "add" else -1)
+    if isinstance(first, Symbol) and isinstance(second, Symbol):
+        return first if first is second and name in _NEUTRAL else None
+    symbol, number = (first, second) if isinstance(first, Symbol) else (second, first)
+    if name in _NEUTRAL:
+        return symbol if number == _NEUTRAL[name] else None
+    if name == "multiply" or (name == "divide" and symbol is first and number):
+        weight, base, offset = _as_affine(symbol)
+        factor = float(number if name == "multiply" else 1 / number)
+        return _affine(factor * weight, base, factor * offset if offset else 0.0)
+    if name == "power" and symbol is first and number in (0.5, 1, 2):
+        return np.sqrt(first) if number == 0.5 else first if number == 1 else first * first
+    return 0.0 if name == "divide" and symbol is second and number == 0 else None
+
+
+def _sum(first: Any, second: Any, sign: int) -> Any:
+    """first ± second, if no more than one symbol stands behind them."""
+    (weight, base, offset), (other_weight, other_base, other_offset) = _as_affine(first), _as_affine(second)
+    if not (base is None or other_base is None or base is other_base):
         return None
-    factor, unscaled = _factored(first)
-    return 0.0 if second == 0 else None if factor == 1 else unscaled * (factor * second)
+    return _affine(weight + sign * other_weight, other_base if base is None else base, offset + sign * other_offset)
 
 
-def _factored(symbol: Symbol) -> tuple[float, Symbol]:
-    """A symbol as a number times another."""
-    is_scaled = symbol.operation == "multiply" and symbol.operands[1].operation == "constant"
-    return (symbol.operands[1].numbers[0], symbol.operands[0]) if is_scaled else (1.0, symbol)
+def _as_affine(value: Any) -> tuple[float, Any, float]:
+    """A value as weight × base + offset. A plain number has None for its base."""
+    if not isinstance(value, Symbol):
+        return 0.0, None, float(value)
+    return (value.numbers[0], value.operands[0], value.numbers[1]) if value.operation == "affine" else (1.0, value, 0.0)
+
+
+def _affine(weight: float, base: Symbol, offset: float) -> Any:
+    if weight == 0:
+        return offset
+    return base if (weight, offset) == (1, 0) else base.recording.symbol("affine", (base,), (weight, offset))
 
 
 def _interpolated(position: Symbol, knots: Any, values: Any) -> Any:
