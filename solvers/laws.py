@@ -15,7 +15,7 @@ from grainfem.model.arrays import Floats, Integers
 from grainfem.model.properties import RULES
 from grainfem.solvers.kernel import Kernel
 from grainfem.solvers.stepping import StepFailure
-from grainfem.solvers.tracing.symbols import is_violated
+from grainfem.solvers.tracing.symbols import as_written, is_violated
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,8 @@ class Laws:
     def _raw(self, name: str, temperature: Any, moisture: Any, shape: tuple[int, ...]) -> Floats:
         materials, first = self.kernel.materials, self._present[0]
         if all(material.values.get(name) is first.values.get(name) for material in self._present):
-            values: Any = first.at(name, temperature, moisture) if name in first else np.nan
+            # At X = 0.1, a root of 1 − X / 0.1 must be that of zero, and not of a hair below it.
+            values: Any = as_written(first.at, name, temperature, moisture) if name in first else np.nan
             return values if np.shape(values) == shape else values + np.zeros(shape)
         values = np.full(shape, np.nan)
         temperature, moisture = np.broadcast_to(temperature, shape), np.broadcast_to(moisture, shape)

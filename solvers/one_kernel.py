@@ -38,8 +38,9 @@ class Basis:
         return cls(np.ones((len(shares), 1)), np.zeros((len(shares), 1)), shares, np.arange(len(shares)))
 
     def elimination_order(self) -> Integers:
-        """The functions in an order that fills in nothing: always the one with fewest neighbours, the constant last."""
-        overlaps, left, order = np.abs(self.values.T) @ np.abs(self.values) > 0, list(range(1, self.values.shape[1])), []
+        """The functions in an order that fills in nothing: those with fewest neighbours first, the constant last."""
+        overlaps = np.abs(self.values.T) @ np.abs(self.values) > 0
+        left, order = list(range(1, len(overlaps))), []
         while left:
             order.append(left.pop(overlaps[np.ix_(left, left)].sum(axis=1).argmin()))
         return np.array([*order, 0])

@@ -15,7 +15,7 @@ _SMALL = {"temperature": 1e-2, "moisture": 1e-4}
 class Ranges:
     def __init__(self, fields: Sequence[Field], end: float, bounds: Floats | None = None) -> None:
         low, high = np.array([field.driving_bounds(end) for field in fields] if bounds is None else bounds).T
-        self._reach = np.array([high, -low])
+        self._reach = np.concatenate([high, -low])
         small = np.array([_SMALL[field.name] for field in fields])
         self.widths: Floats = np.where(high > low, high - low, small)
         # Steps for difference quotients.
@@ -25,4 +25,5 @@ class Ranges:
         """Widen the ranges to hold an array [field, ...]."""
         values = unknowns.reshape(len(self.widths), -1)
         reach = greatest(comm, np.concatenate([values, -values]).max(axis=1, initial=-np.inf))
-        self.widths = np.maximum(self.widths, np.add(*np.maximum(reach.reshape(2, -1), self._reach)))
+        reach, count = np.maximum(reach, self._reach), len(values)
+        self.widths = np.maximum(self.widths, reach[:count] + reach[count:])

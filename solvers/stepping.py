@@ -218,9 +218,9 @@ class Stepper:
             states.append(state)
             stores.append(stored)
         self._wasted = max(self._wasted - len(tableau.stages) - 1, 0)
-        (advance,), (gained, error) = tableau.state.of(*states), tableau.stored.of(*stores)
+        (rate,), (gain, error) = tableau.state.of(*states), tableau.stored.of(*stores)
         # Passing the estimate through the Newton matrix keeps stiff components from inflating it.
-        return Point(end, state, stored, advance / step, gained / step), self.system.correct(error / step)
+        return Point(end, state, stored, rate, gain), self.system.correct(error)
 
     def _linearize(self, time: float, state: Floats, shift: float) -> None:
         self._is_linearized = False

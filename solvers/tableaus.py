@@ -18,10 +18,10 @@ class Combination:
     Distances keep round-off from building up over many steps.
     """
 
-    def __init__(self, *weights: Floats) -> None:
+    def __init__(self, *weights: Floats, as_rates: bool = False) -> None:
         def sums(start: Any, rate: Any, step: Any, *stages: Any) -> tuple[Any, ...]:
             course = [start, rate * step, *(stage - start for stage in stages)]
-            return tuple(dot(row[: len(course)].tolist(), course) for row in weights)
+            return tuple(dot(row[: len(course)].tolist(), course) / (step if as_rates else 1) for row in weights)
 
         self.of = Traced(sums)
 
@@ -39,7 +39,7 @@ class Tableau:
     """A stiffly accurate method of order 4, with an embedded one of order 3."""
 
     stages: list[Stage]
-    # Of the state: its last rate times the step. Of what is stored: the same, and the error over the diagonal.
+    # Of the state: its last rate. Of what is stored: the same, and the error times the shift.
     state: Combination
     stored: Combination
 
@@ -60,7 +60,7 @@ def _tableau(*butcher: list[float], forecasts: list[tuple[int, ...]] | None = No
         known = course[0] + row @ rates[:stage]
         stages.append(Stage(times[stage], Combination(known, course[0] + guess), Combination(known)))
     error = (matrix[-1] - embedded) @ rates / DIAGONAL
-    return Tableau(stages, Combination(rates[-1]), Combination(rates[-1], error))
+    return Tableau(stages, Combination(rates[-1], as_rates=True), Combination(rates[-1], error, as_rates=True))
 
 
 def _forecast(times: list[float], stage: int, earlier: tuple[int, ...]) -> Floats:

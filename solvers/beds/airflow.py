@@ -58,10 +58,15 @@ class Pattern:
     samples: Floats
 
 
-def pressure_drop(bed: Bed, space: AirSpace, samples: Floats, flow: float, air: AirProperties) -> float:
+def pressure_drop(
+    bed: Bed, space: AirSpace, patterns: list[Pattern], weights: Floats, flow: Any, air: AirProperties
+) -> Any:
     """From the power that the bed dissipates, which an error in the pattern changes only to second order."""
-    speed, porosity, volume = samples
-    return flow * float(total(space.comm, volume @ (resistance(bed, abs(flow) * speed, porosity, air) * speed**2)))
+    _, porosity, volume = patterns[0].samples
+    # [point, flow]
+    speed = (np.atleast_2d(weights) @ [pattern.samples[0] for pattern in patterns]).T
+    power = volume @ (resistance(bed, abs(flow) * speed, porosity[:, None], air) * speed**2)
+    return flow * total(space.comm, power).reshape(np.shape(flow))
 
 
 def column_pattern(space: AirSpace, directions: list[int]) -> Pattern:

@@ -87,8 +87,9 @@ def _pressure_drops(supply: Supply, times: Floats, flows: Floats) -> Floats:
     )
     _, firsts, inverse = np.unique(states * (flows != 0)[:, None], axis=0, return_index=True, return_inverse=True)
     values = {name: value + 0 * times for name, value in vars(air).items()}
+    batches = np.array_split(firsts, min(len(firsts), 1 + len(firsts) * supply.space.layout.size // 100_000))
     drops = [
         supply.pressure_drop(flows[at], type(air)(**{name: value[at] for name, value in values.items()}))
-        for at in firsts
+        for at in batches
     ]
-    return np.array(drops, dtype=float)[inverse]
+    return np.concatenate(drops)[inverse]

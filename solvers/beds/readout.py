@@ -93,7 +93,10 @@ class BedReadout:
         outlet = now.outside[:, int(now.flow >= 0)] if self.bed.has_fixed_ends else np.array(leaving) / flow
         row = self._means(point.state) | self._probe_row(point, with_stress=True)
         row |= {f"outlet_{name}": float(value) for name, value in self.air_columns(outlet).items()}
-        return row | {"pressure_drop": supply.pressure_drop(now.flow, now.air), "fan": float(supply.is_running())}
+        return row | {
+            "pressure_drop": float(supply.pressure_drop(now.flow, now.air)),
+            "fan": float(supply.is_running()),
+        }
 
     def scales(self, history: History, largest_stress: float) -> dict[str, float]:
         bed, kernel = self.bed, self.bed.kernel

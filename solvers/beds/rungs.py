@@ -146,7 +146,7 @@ def rung(bed: Bed, level: int, shortest: float, cell_size: float | None, time_st
     size = len(bed.kernel.fields) * (
         len(chosen.kernel.plan.edges[0]) * grains.DEGREE if chosen.kernel and chosen.kernel.plan else 1
     )
-    numbers = chosen.nodes * (100 + 30 * size + (0 if bed.kernel.has_constant_properties else 4 * size**2))
+    numbers = chosen.nodes * (100 + 30 * size + (0 if bed.kernel.has_constant_properties else 25 * size))
     if numbers > MAX_NUMBERS and (cell_size or level == 0):
         problem = f"needs about {numbers * 8e-9:.0f} GB for its kernels, and the limit is {MAX_NUMBERS * 8e-9:.0f} GB"
         raise bed.case.refusal("solver.mesh_size" if cell_size else "bed", problem)

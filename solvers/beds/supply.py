@@ -67,11 +67,12 @@ class Supply:
             self._latest = key, self._conditions(key[0])
         return self._latest[1]
 
-    def weights(self, flow: float) -> Floats:
+    def weights(self, flow: Any) -> Floats:
+        """[..., pattern]."""
         if len(self._roots) == 1:
             return _WHOLE
         position = np.interp(np.sqrt(abs(flow)), self._roots, np.arange(len(self._roots)))
-        return np.maximum(1 - np.abs(np.arange(len(self._roots)) - position), 0)
+        return np.maximum(1 - np.abs(np.subtract.outer(position, np.arange(len(self._roots)))), 0)
 
     def _signals_at(self, time: Any) -> tuple[Any, Any]:
         """The air outside, and the flow, the air's four properties and the densities. To be traced."""
@@ -107,11 +108,9 @@ class Supply:
             transfer[0] = 1.0  # The air stores nothing, so any value only gives it the grain's temperature.
         return transfer
 
-    def pressure_drop(self, flow: float, air: AirProperties) -> float:
-        samples = sum(
-            weight * pattern.samples for weight, pattern in zip(self.weights(flow), self.patterns, strict=True)
-        )
-        return pressure_drop(self.bed, self.space, np.asarray(samples), flow, air)
+    def pressure_drop(self, flow: Any, air: AirProperties) -> Any:
+        """For one flow and its air, or for arrays of them."""
+        return pressure_drop(self.bed, self.space, self.patterns, self.weights(flow), flow, air)
 
     def speeds(self, flow: float) -> Any:
         """At each node, or in a column one for all."""

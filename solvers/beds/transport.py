@@ -149,7 +149,7 @@ class AirTransport(Resource):
         return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
 
     def brought(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
-        """What the air gains at each node, and what this rank's part of the boundary lets in. Valid until the next call."""
+        """What the air gains at each node, and what this rank's boundary lets in. The next call overwrites both."""
         terms, factors = self._terms(now)
         if not terms:
             return np.zeros(air.shape), np.zeros(self._count)

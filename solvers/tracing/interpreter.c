@@ -7,8 +7,9 @@
 #include <Python.h>
 #include <math.h>
 
-#define GROUP 32 /* nodes; every loop runs over whole groups, and so has no ragged end */
-#define BLOCK (8 * GROUP)
+/* In nodes. Loops run over whole groups, so that they need no slow ending. */
+#define GROUP 32
+#define BLOCK 256
 #define MOST_ARRAYS 32
 
 /* glibc has vector forms of these, but offers them only under -ffast-math, which would lose NaN. */
@@ -55,9 +56,10 @@ VECTOR tanh(double);
 enum { POINTWISE(CODE) OP_constant, OP_dot, OP_interp, OP_demand_less, OP_demand_less_equal };
 static const char OPERATIONS[] = POINTWISE(NAME) "constant dot interp demand_less demand_less_equal";
 
-#define EACH_NODE                                    \
-  for (long first = 0; first < count; first += GROUP) \
-    _Pragma("GCC ivdep") for (long i = first; i < first + GROUP; i++)
+/* The last group reaches back over nodes that are done, to be whole. No result shares a row with its operands. */
+#define EACH_GROUP \
+  for (long next = 0, first; first = next + GROUP < count ? next : count - GROUP, next < count; next += GROUP)
+#define EACH_NODE EACH_GROUP _Pragma("GCC ivdep") for (long i = first; i < first + GROUP; i++)
 
 static double remainder_of(double a, double b) {
   double rest = fmod(a, b);
@@ -100,7 +102,7 @@ static double interpolated(double x, const double *knots, int size) {
 
 /* One block of nodes. Says whether a demand failed. */
 static int run_block(const int *code, const int *end, const double *numbers, double **rows, int count) {
-  long is_forbidden = 0;
+  long has_failed = 0;
   for (; code < end; numbers += code[3], code += 4 + code[2]) {
     const int *operands = code + 4, arity = code[2];
     double *restrict out = rows[code[1]];
@@ -120,20 +122,20 @@ static int run_block(const int *code, const int *end, const double *numbers, dou
         EACH_NODE out[i] = *numbers;
         break;
       case OP_dot:
-        for (int first = 0; first < count; first += GROUP) dot(out, rows, operands, arity, numbers, code[3] - 2, first);
+        EACH_GROUP dot(out, rows, operands, arity, numbers, code[3] - 2, first);
         break;
-      case OP_interp:
+      case OP_interp: /* A time is the same at all nodes, and its table may be long. */
         for (int i = 0; i < count; i++)
           out[i] = i && x[i] == x[i - 1] ? out[i - 1] : interpolated(x[i], numbers, code[3] / 2);
         break;
       case OP_demand_less:
-        EACH_NODE is_forbidden |= !(x[i] < y[i]);
+        EACH_NODE has_failed |= !(x[i] < y[i]);
         break;
       case OP_demand_less_equal:
-        EACH_NODE is_forbidden |= !(x[i] <= y[i]);
+        EACH_NODE has_failed |= !(x[i] <= y[i]);
     }
   }
-  return is_forbidden;
+  return has_failed;
 }
 
 /* An argument or a result: `rows` rows of `width` values, which is one for each node or one for all. */
@@ -144,16 +146,17 @@ typedef struct {
   int rows;
 } Array;
 
-static int open_array(Array *array, PyObject *given, int rows, Py_ssize_t nodes) {
+static int open_array(Array *array, PyObject *given, int rows, Py_ssize_t nodes, int is_result) {
   *array = (Array){.rows = rows, .width = 1, .values = &array->number};
-  if (rows == 1 && PyFloat_Check(given)) {
+  if (rows == 1 && !is_result && PyFloat_Check(given)) {
     array->number = PyFloat_AsDouble(given);
     return 1;
   }
-  if (PyObject_GetBuffer(given, &array->view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT) < 0) return 0;
+  int wanted = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (is_result ? PyBUF_WRITABLE : 0);
+  if (PyObject_GetBuffer(given, &array->view, wanted) < 0) return 0;
   array->values = array->view.buf;
   array->width = array->view.ndim ? array->view.shape[array->view.ndim - 1] : 1;
-  if (!strcmp(array->view.format, "d") && (array->width == nodes || array->width == 1) &&
+  if (!strcmp(array->view.format, "d") && (array->width == nodes || (array->width == 1 && !is_result)) &&
       array->view.len == rows * array->width * sizeof(double))
     return 1;
   PyErr_SetString(PyExc_ValueError, "a traced function needs arrays of floats, in the shapes of its first call");
@@ -174,45 +177,45 @@ static void *workspace(size_t bytes) {
 
 static PyObject *run_all(PyObject *code, const double *numbers, Array *arrays, int arguments, int array_count,
                          int spare_rows, Py_ssize_t nodes) {
-  /* Rows are used where they lie, unless they are shorter than a group or hold for all nodes. */
+  if (!nodes) Py_RETURN_FALSE;
+  /* Rows are used where they lie, unless they hold for all nodes or are shorter than a group. */
+  const Array *results = arrays + arguments, *last = arrays + array_count;
   size_t row_count = spare_rows, own_rows = spare_rows;
-  for (Array *array = arrays; array < arrays + array_count; array++) {
+  for (const Array *array = arrays; array < last; array++) {
     row_count += array->rows;
     own_rows += array->width < GROUP ? array->rows : 0;
   }
-  int widest = nodes < GROUP ? GROUP : nodes < BLOCK ? nodes / GROUP * GROUP : BLOCK;
-  double *own = workspace(64 + own_rows * widest * sizeof(double) + row_count * sizeof(double *));
+  const int block = nodes < GROUP ? GROUP : nodes < BLOCK ? nodes : BLOCK, stride = (block + 7) / 8 * 8;
+  double *own = workspace(64 + own_rows * stride * sizeof(double) + row_count * sizeof(double *));
   if (!own) return PyErr_NoMemory();
-  double **rows = (double **)(own + own_rows * widest), **row = rows;
-  for (Array *array = arrays; array < arrays + array_count; row += array++->rows)
-    for (int k = 0; k < array->rows && array->width < GROUP; k++, own += widest) {
-      const double *values = array->values + k * array->width;
-      row[k] = own;
-      if (array >= arrays + arguments) continue;
-      for (int i = 0; i < widest; i++) own[i] = *values;
-      for (int i = 1; i < array->width; i++) own[i] = values[i];
-    }
-  for (; row < rows + row_count; own += widest) *row++ = own;
+  double **rows = (double **)(own + own_rows * stride), **row;
+#define EACH_ROW                                           \
+  row = rows;                                              \
+  for (const Array *array = arrays; array < last; array++) \
+    for (int k = 0; k < array->rows; k++, row++)
+
+  EACH_ROW if (array->width < GROUP) {
+    const double *values = array->values + k * array->width;
+    *row = own, own += stride;
+    for (int i = 0; i < block && array < results; i++) (*row)[i] = *values;
+    for (int i = 1; i < array->width && array < results; i++) (*row)[i] = values[i];
+  }
+  for (; row < rows + row_count; own += stride) *row++ = own;
 
   const int *first = (const int *)PyBytes_AS_STRING(code), *end = first + PyBytes_GET_SIZE(code) / sizeof(int);
-  int is_forbidden = 0;
-  for (Py_ssize_t done = 0; done < nodes; done += widest) {
-    /* The last block reaches back over nodes that are done, to be whole. */
-    int count = nodes - done > widest ? widest : (nodes - done + GROUP - 1) / GROUP * GROUP;
+  int has_failed = 0;
+  for (Py_ssize_t done = 0; done < nodes; done += block) {
+    int count = nodes - done > block ? block : nodes - done > GROUP ? nodes - done : GROUP;
     Py_ssize_t start = done + count < nodes ? done : nodes - count;
-    row = rows;
-    for (Array *array = arrays; array < arrays + array_count; row += array++->rows)
-      for (int k = 0; k < array->rows && array->width >= GROUP; k++) row[k] = array->values + k * nodes + start;
-    is_forbidden |= run_block(first, end, numbers, rows, count);
+    EACH_ROW if (array->width >= GROUP) *row = array->values + k * nodes + start;
+    has_failed |= run_block(first, end, numbers, rows, count);
   }
-  row = rows;
-  for (Array *array = arrays; array < arrays + array_count && nodes < GROUP; row += array++->rows)
-    for (int k = 0; k < array->rows && array >= arrays + arguments; k++)
-      memcpy(array->values + k * nodes, row[k], nodes * sizeof(double));
-  return PyBool_FromLong(is_forbidden);
+  EACH_ROW if (nodes < GROUP && array >= results) memcpy(array->values + k * nodes, *row, nodes * sizeof(double));
+  return PyBool_FromLong(has_failed);
 }
 
-/* run(code, numbers, sizes, nodes, *arrays). The sizes count the spare rows, the arguments, and each array's rows. */
+/* run(code, numbers, sizes, nodes, *arguments, *results) says whether a demand failed.
+ * The sizes count the spare rows, the arguments, and then each array's rows. */
 static PyObject *run(PyObject *module, PyObject *const *arguments, Py_ssize_t given) {
   const int *sizes = (const int *)PyBytes_AS_STRING(arguments[2]);
   Py_ssize_t nodes = PyLong_AsSsize_t(arguments[3]), count = given - 4, opened = 0;
@@ -221,10 +224,9 @@ static PyObject *run(PyObject *module, PyObject *const *arguments, Py_ssize_t gi
   Array arrays[MOST_ARRAYS];
   int is_open = 1;
   for (; is_open && opened < count; opened++)
-    is_open = open_array(&arrays[opened], arguments[4 + opened], sizes[2 + opened], nodes);
+    is_open = open_array(&arrays[opened], arguments[4 + opened], sizes[2 + opened], nodes, opened >= sizes[1]);
   const double *numbers = (const double *)PyBytes_AS_STRING(arguments[1]);
-  PyObject *result = NULL;
-  if (is_open) result = nodes ? run_all(arguments[0], numbers, arrays, sizes[1], count, sizes[0], nodes) : PyBool_FromLong(0);
+  PyObject *result = is_open ? run_all(arguments[0], numbers, arrays, sizes[1], count, sizes[0], nodes) : NULL;
   while (opened--) PyBuffer_Release(&arrays[opened].view);
   return result;
 }

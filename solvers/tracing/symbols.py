@@ -1,7 +1,8 @@
 """Stand-ins for numbers, which record the arithmetic that NumPy code does with them.
 
 Arrays of symbols are NumPy arrays of objects, and may hold plain numbers too. Arithmetic with 0 and 1 is
-left out, and nothing is recorded twice, so dense formulas give sparse programs. Truth values are 0 and 1.
+left out, constants are merged and nothing is recorded twice, so dense formulas give short programs.
+Truth values are 0 and 1.
 """
 
 import math
@@ -17,6 +18,7 @@ class Recording:
     def __init__(self) -> None:
         self.symbols: list[Symbol] = []
         self.demands: list[Symbol] = []
+        self.is_literal = False
         self._known: dict[tuple[Any, ...], Symbol] = {}
 
     def symbol(self, operation: str, operands: tuple["Symbol", ...] = (), numbers: tuple[float, ...] = ()) -> "Symbol":
@@ -110,6 +112,18 @@ def is_violated(condition: Any) -> bool:
     return bool(np.any(condition))
 
 
+def as_written(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function, and if it is being traced merge none of its constants, since that changes the round-off."""
+    recording = next((value.recording for value in arguments if isinstance(value, Symbol)), None)
+    if recording is None:
+        return function(*arguments)
+    recording.is_literal = True
+    try:
+        return function(*arguments)
+    finally:
+        recording.is_literal = False
+
+
 def dot(lefts: Iterable[Any], rights: Iterable[Any], start: Any = 0.0, sign: int = 1) -> Any:
     """start ± Σ left × right, which the interpreter does far quicker than its single terms."""
     offset, weights, singles, pairs = 0.0, [], [], []
@@ -148,13 +162,16 @@ def _applied(name: str, *inputs: Any) -> Any:
         symbol = value if isinstance(value, Symbol) else symbol
     if symbol is None:
         return getattr(np, name)(*inputs)[()]
-    if (simpler := _simplified(name, *inputs)) is not None:
+    if name in _SPELLINGS:
+        return _SPELLINGS[name](*inputs)
+    if not symbol.recording.is_literal and (simpler := _simplified(name, *inputs)) is not None:
         return simpler
     return symbol.recording.symbol(name, tuple(map(symbol.recording.of, inputs)))
 
 
 # The number that leaves the other operand as it is.
 _NEUTRAL = {"minimum": math.inf, "maximum": -math.inf, "bitwise_and": 1, "bitwise_or": 0}
+# Operations that the interpreter knows only by way of others.
 _SPELLINGS: dict[str, Callable[..., Any]] = {
     "positive": lambda value: value,
     "negative": lambda value: value * -1,
@@ -165,8 +182,6 @@ _SPELLINGS: dict[str, Callable[..., Any]] = {
 
 def _simplified(name: str, first: Any, *others: Any) -> Any:
     """The result, where it needs no new operation or a cheaper one."""
-    if name in _SPELLINGS:
-        return _SPELLINGS[name](first, *others)
     if name == "invert":
         return first.operands[0] if first.operation == name else None
     if name == "where":
