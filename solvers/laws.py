@@ -113,7 +113,9 @@ class Laws:
         self.has_source = self.capacity_varies or kernel.has_source
         self._water_carries_heat = kernel.is_sorbing and len(kernel.fields) == 2
         self._first_water = self.capacity[-1] * kernel.start.get("moisture", 0.0)
-        self._may_lose_capacity = bool(np.any(self.capacity[0] <= WATER_HEAT * self._first_water))
+        self._may_lose_capacity = self.capacity_varies or bool(
+            np.any(self.capacity[0] <= WATER_HEAT * self._first_water)
+        )
         self._isotherms: dict[Any, list[int]] = {}
         for index, material in enumerate(materials):
             if material.isotherm and len(self._layers[index]):
@@ -201,11 +203,9 @@ class Laws:
                 extra_capacity = capacity - self.capacity[0]
         if self._water_carries_heat:
             of_water = WATER_HEAT * (stored[1] - self._first_water)
-            if self._may_lose_capacity and is_violated(bad := self.capacity[0] + of_water <= 0):
+            if self._may_lose_capacity and is_violated(bad := capacity + of_water <= 0):
                 rule = "wet grain needs a specific heat above that of the water in it"
-                raise self._failure(
-                    "specific_heat", state, self.capacity[0] + of_water, bad, rule, "leaves a heat capacity of"
-                )
+                raise self._failure("specific_heat", state, capacity + of_water, bad, rule, "leaves a heat capacity of")
             stored[0] += of_water * state.temperature
             conductance[0] += WATER_HEAT * state.temperature * conductance[1]
         return Response(stored, conductance, source, extra_capacity)

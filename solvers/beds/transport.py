@@ -142,7 +142,7 @@ class AirTransport(Resource):
             loads[outside : outside + len(operator.loads)] = operator.loads
             drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
             parts = sparse.hstack([-operator.matrix, loads.T]), np.append(-drain, loads.sum(axis=1))[None]
-            blocks.append([sparse.kron(np.eye(self._count)[:, [equation]], part, "csr") for part in parts])
+            blocks.append([sparse.kron(sparse.eye_array(self._count, 1, k=-equation), part, "csr") for part in parts])
         return Traced(scaled), QuickProduct(sparse.block_array(list(zip(*blocks, strict=True)), format="csr"))
 
     def _with_ghosts(self, air: Floats) -> Floats:

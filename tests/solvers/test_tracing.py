@@ -1,0 +1,149 @@
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from grainfem.model import air
+from grainfem.model.errors import SolveError
+from grainfem.model.formula import FUNCTIONS
+from grainfem.model.isotherms import Isotherm
+from grainfem.model.properties import Formula, Lookup
+from grainfem.model.signals import Signal
+from grainfem.solvers import compilation
+from grainfem.solvers.tracing import elimination
+from grainfem.solvers.tracing.programs import Forbidden, Traced
+from grainfem.solvers.tracing.symbols import as_written, is_violated, product
+
+# Around the sizes of the interpreter's groups and blocks.
+NODES = [0, 1, 2, 31, 32, 33, 255, 256, 257, 300, 1000]
+
+
+def traced(function, *arrays):
+    return Traced(lambda *values: (function(*values),))(*arrays)[0]
+
+
+def states(nodes, seed=0):
+    return np.random.default_rng(seed).uniform([[-30], [0.02]], [[120], [0.5]], (2, nodes))
+
+
+def _longer(parts):
+    return st.one_of(
+        st.builds("({} {} {})".format, parts, st.sampled_from(["+", "-", "*", "/"]), parts),
+        st.builds("{} ** {}".format, parts, st.sampled_from(["2", "0.5", "1.5", "-1"])).map("({})".format),
+        st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), parts, parts),
+        st.builds("{}{}".format, st.sampled_from(["-", "+"]), parts).map("({})".format),
+    )
+
+
+FORMULAS = st.recursive(st.sampled_from(["T", "TK", "X", "X", "0", "1", "0.3", "pi"]), _longer, max_leaves=8)
+
+
+@settings(max_examples=200)
+@given(text=FORMULAS, nodes=st.sampled_from(NODES))
+def test_any_arithmetic_gives_what_numpy_does_with_its_infinities_and_nans(text, nodes):
+    formula, values = Formula(formula=text), states(nodes)
+    found = traced(lambda temperature, moisture: as_written(formula, temperature, moisture), *values)
+    assert found == pytest.approx(formula(*values) + np.zeros(nodes), rel=1e-10, abs=1e-12, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function_of_a_formula_can_be_traced(name):
+    formula = Formula(formula=f"{name}(X, T / 100)" if FUNCTIONS[name].nin == 2 else f"{name}(T / 100)")
+    assert traced(formula, *states(77)) == pytest.approx(formula(*states(77)), rel=1e-12, nan_ok=True)
+
+
+def test_a_root_is_exactly_zero_at_the_bound_that_a_formula_names():
+    for bound in np.arange(1, 60) / 100:
+        formula = Formula(formula=f"sqrt(1 - X / {bound}) + ((X - {bound}) / 0.15) ** 1.5")
+        assert traced(lambda moisture: as_written(formula, 20.0, moisture), np.array([bound])) == 0  # noqa: B023
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        Isotherm(model="modified-henderson", a=2.3e-5, b=2.29, c=55.8).activity,
+        Isotherm(model="modified-chung-pfost", a=377, b=0.165, c=35.6).activity,
+        Isotherm(model="modified-oswin", a=15.3, b=-0.1, c=3.0).activity,
+        Isotherm(model="modified-halsey", a=2.87, b=-0.0054, c=1.38).activity,
+        Isotherm(model="gab", monolayer=0.07, c=12, k=0.8).activity,
+        Lookup(T=(0, 20, 70), X=(0.1, 0.3), values=((1, 2), (4, 3), (5, 9))),
+        Lookup(X=(0.1, 0.2, 0.3), values=(3, 1, 2)),
+        lambda temperature, _: air.saturation_pressure(temperature),
+        lambda temperature, humidity: air.moist_air(temperature, humidity, 1e5).prandtl,
+        lambda temperature, _: air.humidity_at_wet_bulb(temperature / 2 + 3, temperature / 2, 1e5),
+    ],
+)
+def test_the_laws_are_the_same_traced(function):
+    assert traced(function, *states(300)) == pytest.approx(function(*states(300)), rel=1e-11)
+
+
+def test_a_signal_is_the_same_traced_on_both_sides_of_its_jumps():
+    steps = Signal(np.array([0.0, 10, 10, 25, 25]), np.array([1.0, 1, 0, 0, 7]), None, repeat=40)
+    wave = Signal(np.zeros(1), np.array([5.0]), None, amplitude=2, period=30, phase=1)
+    times = np.outer([0, 5, 10, 25, 40, 50, 4e6 + 10], [1 - 1e-13, 1, 1, 1 + 1e-13]).ravel()
+    assert (traced(steps, times) == steps(times)).all()
+    assert traced(wave, times) == pytest.approx(wave(times), abs=1e-8)
+
+
+@pytest.mark.parametrize("nodes", NODES)
+def test_numbers_and_single_nodes_hold_for_all_and_bundles_keep_their_zeros(nodes):
+    values, shared = states(nodes), np.array([[2.0], [3.0]])
+    pack = Traced(lambda own, common, number: ({"matrix": [[own[0], 0], [own[0], 4]], "sum": own + common}, own[1]))
+    bundle, second = pack(values, shared, 1.5)
+    assert len(bundle) == 3 and (second == values[1]).all()
+    found = traced(lambda named, number: product(named["matrix"], named["sum"]) * number, bundle, 1.5)
+    first, last = values + shared
+    assert found == pytest.approx(1.5 * np.array([values[0] * first, values[0] * first + 4 * last]))
+
+
+@pytest.mark.parametrize("nodes", NODES[1:])
+def test_a_violation_is_seen_at_any_node(nodes):
+    checked = Traced(lambda value: (is_violated(~((value > 0) & (value <= 1))) or 2 * value,))
+    assert (checked(np.ones(nodes))[0] == 2).all()
+    for node, bad in zip((0, nodes // 2, nodes - 1), (0, np.nan, 1.5), strict=True):
+        with pytest.raises(Forbidden):
+            checked(np.where(np.arange(nodes) == node, bad, 1.0))
+
+
+def test_branches_and_other_shapes_are_refused():
+    with pytest.raises(TypeError, match="cannot branch"):
+        traced(lambda value: value if value > 0 else 0, np.ones(3))
+    add = Traced(lambda first, second: (first + second,))
+    add(np.ones((2, 40)), np.ones((2, 40)))
+    for other in (np.ones((3, 40)), np.ones((2, 39)), np.ones((2, 40), dtype=int), np.ones((40, 2)).T):
+        with pytest.raises(ValueError):
+            add(np.ones((2, 40)), other)
+
+
+@settings(max_examples=30)
+@given(size=st.integers(2, 12), kept=st.integers(1, 2), seed=st.integers(0, 1000))
+def test_elimination_solves_sparse_systems(size, kept, seed):
+    random, count = np.random.default_rng(seed), size - kept
+    pattern = (random.random((size, size)) < 0.3) | np.eye(size, dtype=bool)
+    matrices = (random.uniform(-1, 1, (40, size, size)) + size * np.eye(size)) * pattern
+    loads = random.uniform(-1, 1, (size, 40))
+
+    def solve(matrix, load):
+        factors = elimination.eliminated(matrix * pattern, count)
+        reduced = elimination.forward(factors, count, load)
+        last = product(elimination.inverse(factors[count:, count:]), reduced[count:])
+        return elimination.backward(factors, reduced[:count], last)
+
+    found = traced(solve, matrices.transpose(1, 2, 0).copy(), loads)
+    assert found == pytest.approx(np.linalg.solve(matrices, loads.T[..., None])[..., 0].T, abs=1e-13)
+
+
+def test_the_interpreter_is_built_once_and_a_missing_compiler_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(compilation, "cache_folder", lambda: tmp_path)
+    load = compilation.interpreter.__wrapped__
+    for broken in (str(tmp_path / "no-compiler"), shutil.which("false")):
+        monkeypatch.setenv("CC", broken)
+        with pytest.raises(SolveError, match="needs a C compiler"):
+            load()
+        assert not list(tmp_path.iterdir())
+    monkeypatch.delenv("CC")
+    load()
+    monkeypatch.setenv("CC", broken)
+    assert "multiply" in load().OPERATIONS and len(list(tmp_path.iterdir())) == 1
