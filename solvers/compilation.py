@@ -108,11 +108,13 @@ def interpreter() -> Any:
     flags += ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
     version = hashlib.sha256(source.read_bytes() + repr((flags, platform.libc_ver())).encode()).hexdigest()[:12]
     library = cache_folder() / f"interpreter-{version}{sysconfig.get_config_var('EXT_SUFFIX')}"
-    if not library.exists():
-        _build(source, flags, library)
     spec = importlib.util.spec_from_file_location("interpreter", library)
     assert spec is not None
-    module = importlib.util.module_from_spec(spec)
+    try:
+        module = importlib.util.module_from_spec(spec)
+    except ImportError:  # It is not there yet, or a crash of the machine left it empty.
+        _build(source, flags, library)
+        module = importlib.util.module_from_spec(spec)
     _durations[0] += time.perf_counter() - started
     return module
 

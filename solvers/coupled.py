@@ -15,6 +15,7 @@ from dolfinx import fem
 from grainfem.model.arrays import Floats
 from grainfem.solvers import forms, surface
 from grainfem.solvers.algebra import Layout, Matrix, Resource, Singular, Solver
+from grainfem.solvers.compilation import interpreter
 from grainfem.solvers.kernel import Kernel
 from grainfem.solvers.laws import Laws, Response, slopes
 from grainfem.solvers.mechanics import Mechanics, node_points
@@ -68,6 +69,7 @@ class CoupledKernel(Resource, ImprovedInParts):
 
     def __init__(self, kernel: Kernel, space: Space, mechanics: Mechanics | None) -> None:
         self.kernel, self.space, self.count = kernel, space, len(kernel.fields)
+        agreed(space.comm, interpreter)  # The stepper needs it, and must not fail on one rank alone.
         self._mechanics = mechanics if kernel.strain_moves_water else None
         self._forms = space.attached(CoupledForms, self.count)
         self._points = space.attached(quadrature_points)

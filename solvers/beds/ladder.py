@@ -17,10 +17,11 @@ from grainfem.solvers.beds.readout import BedReadout
 from grainfem.solvers.beds.supply import Supply
 from grainfem.solvers.beds.system import BedSystem
 from grainfem.solvers.beds.watch import BedWatch
+from grainfem.solvers.compilation import interpreter
 from grainfem.solvers.exposure import range_warning
 from grainfem.solvers.ladders import percent, step_errors
 from grainfem.solvers.marching import March
-from grainfem.solvers.parallel import total
+from grainfem.solvers.parallel import agreed, total
 from grainfem.solvers.portable import Keeper
 from grainfem.solvers.progress import Progress, within
 from grainfem.solvers.solution import BALANCE_OF, Solution
@@ -30,6 +31,7 @@ from grainfem.solvers.stepping import Stepper
 def system_for(bed: Bed, chosen: rungs.Rung, progress: Progress) -> BedSystem:
     progress("meshing", 0.0)
     space = rungs.space_for(bed, chosen)
+    agreed(space.comm, interpreter)
     progress("airflow", 0.0)
     return BedSystem(Supply(bed, space, patterns_for(bed, space, chosen.patterns)), Grains(bed.kernel, chosen.kernel))
 

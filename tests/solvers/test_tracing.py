@@ -135,7 +135,7 @@ def test_elimination_solves_sparse_systems(size, kept, seed):
     assert found == pytest.approx(np.linalg.solve(matrices, loads.T[..., None])[..., 0].T, abs=1e-13)
 
 
-def test_the_interpreter_is_built_once_and_a_missing_compiler_is_named(tmp_path, monkeypatch):
+def test_the_interpreter_is_built_once_or_if_empty_and_a_missing_compiler_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(compilation, "cache_folder", lambda: tmp_path)
     load = compilation.interpreter.__wrapped__
     for broken in (str(tmp_path / "no-compiler"), shutil.which("false")):
@@ -145,5 +145,10 @@ def test_the_interpreter_is_built_once_and_a_missing_compiler_is_named(tmp_path,
         assert not list(tmp_path.iterdir())
     monkeypatch.delenv("CC")
     load()
+    (library,) = tmp_path.iterdir()
+    (other := tmp_path / "other").mkdir()
+    (other / library.name).touch()
+    monkeypatch.setattr(compilation, "cache_folder", lambda: other)
+    load()
     monkeypatch.setenv("CC", broken)
-    assert "multiply" in load().OPERATIONS and len(list(tmp_path.iterdir())) == 1
+    assert "multiply" in load().OPERATIONS and (other / library.name).stat().st_size > 0
