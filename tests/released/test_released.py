@@ -1,0 +1,133 @@
+"""What a release stored still opens, and what it offered still works. record.py made the folder format_1."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import public_surface
+import pytest
+from PIL import Image
+from scipy.io import loadmat
+from support import succeeded
+
+import grainfem
+
+RELEASED = Path(__file__).with_name("format_1")
+SURFACE = json.loads((RELEASED / "surface.json").read_text())
+# These describe how a run went, and are no answers.
+OF_THE_RUN = {"timings", "versions", "ranks", "resumed", "steps", "unknowns", "cells", "degree", "error_estimate"}
+OF_THE_RUN |= {"energy_balance", "water_balance", "overshoot", "warnings", "evaluations", "reused"}
+# Their times and places move with the time steps and the mesh, and a bed's strain was that of whole kernels.
+LOOSELY_KNOWN = {"time", "first_time", "last_time", "height", "heights", "offset", "largest_strain"}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(RELEASED, tmp_path / "copy"))
+    return Path()
+
+
+def stored(path):
+    return json.loads((RELEASED / path).read_text())
+
+
+def assert_still_says(old, new, key=""):
+    """Every key is still there, and every answer has its value."""
+    if isinstance(old, dict):
+        assert old.keys() <= new.keys(), key
+        for name in old.keys() - OF_THE_RUN - LOOSELY_KNOWN:
+            assert_still_says(old[name], new[name], f"{key}.{name}")
+    elif isinstance(old, list):
+        assert len(old) == len(new), key
+        for pair in zip(old, new, strict=True):
+            assert_still_says(*pair, key)
+    else:
+        assert new == (pytest.approx(old, rel=0.01, abs=1e-9) if isinstance(old, float) else old), key
+
+
+def assert_same_result(name, folder):
+    old, new = grainfem.open_result(RELEASED / name), grainfem.open_result(folder)
+    assert list(new.history)[: len(old.history)] == list(old.history)
+    for column, values in old.history.items():
+        allowed = old.summary["case"]["solver"]["tolerance"] * max(np.ptp(values), 0.1 * np.abs(values).max())
+        assert new[column] == pytest.approx(values, abs=allowed), column
+    assert_still_says(old.summary, new.summary)
+    assert set(old.mesh().point_data) <= set(new.mesh().point_data)
+
+
+@pytest.mark.parametrize("name", ["kernel", "column", "bin"])
+def test_a_result_opens_and_is_viewed_and_reported(folder, name):
+    result = grainfem.open_result(name)
+    assert result.summary == stored(f"{name}/summary.json")
+    assert result.mesh(0)["temperature"] == pytest.approx(result["mean_temperature"][0])
+    grainfem.view(name, "picture.png")
+    assert len(Image.open("picture.png").convert("RGB").getcolors(10**6)) > 200
+    page = grainfem.report(name).read_text()
+    assert result.summary["title"] in page and f"{result.summary['hottest_grain']['value']:.3g} °C" in page
+
+
+@pytest.mark.parametrize("name", ["kernel", "column", "bin"])
+def test_a_case_and_its_material_give_the_same_columns_and_answers(folder, name):
+    grainfem.run(f"{name}.toml", name)  # It may replace the release's own files.
+    assert_same_result(name, folder / name)
+    assert set(SURFACE["check"][name]) <= grainfem.check(f"{name}.toml").keys()
+
+
+@pytest.mark.parametrize(("name", "ranks"), [("kernel", 1), ("column", 2)])
+def test_a_checkpoint_resumes(folder, name, ranks):
+    succeeded("run", f"{name}.toml", "-o", f"{name}_checkpoint", "--resume", ranks=ranks)
+    assert grainfem.open_result(f"{name}_checkpoint").summary["resumed"]
+    assert_same_result(name, folder / f"{name}_checkpoint")
+
+
+def test_a_fit_is_reported_and_its_case_runs(folder):
+    assert f"{stored('fit/fit.json')['rmse']:.3g}" in grainfem.report("fit").read_text()
+    measured = np.loadtxt("fit/residuals.csv", delimiter=",", skiprows=1)
+    assert grainfem.run("fit/fitted.toml")["center_temperature"][-1] == pytest.approx(measured[-1, 3], abs=0.05)
+    grainfem.fit("cooling.toml", "cooling.csv", output="fit")
+    assert_still_says(stored("fit/fit.json"), json.loads(Path("fit/fit.json").read_text()))
+
+
+def test_a_sweep_is_reported_and_goes_on(folder):
+    assert "2 points over air.temperature" in grainfem.report("sweep").read_text()
+    wider = grainfem.sweep("cooling.toml", "sweep", grid={"air.temperature": [10, 18, 26]})
+    assert_still_says(stored("sweep/sweep.json")["rows"], wider.rows[:2])
+    assert_still_says(stored("sweep/sweep.json")["rows"], grainfem.sweep("cooling.toml", "fresh").rows)
+
+
+def test_a_linear_model_has_the_same_variables_and_response(folder):
+    grainfem.linearize("store.toml", "linear")
+    for read, name in ((np.load, "model.npz"), (loadmat, "model.mat")):
+        assert read(RELEASED / "linear" / name).keys() <= read(f"linear/{name}").keys()
+    old, new = (np.genfromtxt(place / "linear/step.csv", delimiter=",", names=True) for place in (RELEASED, folder))
+    for column in old.dtype.names:
+        assert new[column] == pytest.approx(old[column], abs=1e-3 * np.ptp(old[column]))
+
+
+def assert_takes_the_same_calls(old, new):
+    for name, arguments in old.items():
+        positional = [argument for argument in arguments if argument[1] != "KEYWORD_ONLY"]
+        assert new[name][: len(positional)] == positional, name
+        assert all(argument in new[name] for argument in arguments), name
+        assert all(argument in arguments for argument in new[name] if argument[2] == "required"), name
+
+
+def test_the_functions_flags_and_keys_are_still_there():
+    assert_takes_the_same_calls(SURFACE["functions"], public_surface.functions())
+    flags = public_surface.flags()
+    assert all(set(words) <= set(flags[command]) for command, words in SURFACE["flags"].items())
+    assert set(SURFACE["case_keys"]) <= set(public_surface.case_keys())
+
+
+def test_what_the_functions_return_has_the_same_members(folder):
+    returned = {
+        "run kernel": grainfem.run("kernel.toml"),
+        "load": grainfem.load("kernel.toml"),
+        "fit": grainfem.fit("cooling.toml", "cooling.csv"),
+        "sweep": grainfem.sweep("cooling.toml"),
+        "linearize": grainfem.linearize("store.toml"),
+        "compare": grainfem.compare("cooling.toml"),
+    }
+    for name, item in returned.items():
+        assert_takes_the_same_calls(SURFACE["members"][name], public_surface.members_of(item))
