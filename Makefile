@@ -5,6 +5,7 @@ FOLDERS := cases geometry model reporting solvers studies validation
 .PHONY: install demo test lint wheel bench
 
 install: $(INSTALLED)
+	.venv/bin/python scripts/editor_stubs.py app $(FOLDERS)
 
 $(INSTALLED): pyproject.toml constraints.txt scripts/setup.sh
 	bash scripts/setup.sh

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         validate,
         view,
     )
-    from grainfem.model.case import Case
+    from grainfem.model.case.case import Case
     from grainfem.model.errors import GrainfemError, InputError, SolveError
     from grainfem.reporting.result import Result
 
@@ -39,7 +39,7 @@ __all__ = [
     "optimize", "report", "run", "schema", "sweep", "validate", "view",
 ]  # fmt: skip
 
-_HOMES = {"Case": "model.case", "Result": "reporting.result"}
+_HOMES = {"Case": "model.case.case", "Result": "reporting.result"}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from grainfem.launch import refuse_foreign_launcher
-from grainfem.model.case import Case, load_case
+from grainfem.model.case.case import Case, load_case
 from grainfem.model.errors import InputError, SolveError
-from grainfem.solvers.progress import Progress, silent
+from grainfem.solvers.runtime.progress import Progress, silent
 
 if TYPE_CHECKING:
     from grainfem.reporting.result import Result
@@ -45,7 +45,7 @@ def _stored[T](
 ) -> T:
     """Do the work, and if there is a folder, have rank 0 write the outcome there."""
     from grainfem.reporting.folder import result_folder
-    from grainfem.solvers.parallel import WORLD, on_root
+    from grainfem.solvers.runtime.parallel import WORLD, on_root
 
     with result_folder(Path(output), kind, names, WORLD) if output is not None else nullcontext() as folder:
         outcome = work()
@@ -57,7 +57,7 @@ def _stored[T](
 def check(case: CaseSource) -> dict[str, Any]:
     """Check a case without solving it. Gives its measures, Biot numbers, time scales and warnings, and "case"."""
     case = _ready(case)
-    from grainfem.solvers.simulation import checked_ladder, signal_notes
+    from grainfem.solvers.run import checked_ladder, signal_notes
 
     return checked_ladder(case).describe() | {"notes": signal_notes(case), "case": case.resolved()}
 
@@ -74,8 +74,8 @@ def run(
     from grainfem.reporting.checkpoints import Checkpoints
     from grainfem.reporting.folder import result_folder
     from grainfem.reporting.result import RESULT_FILES, Result, write_result
-    from grainfem.solvers.parallel import WORLD
-    from grainfem.solvers.simulation import checked_ladder, simulate
+    from grainfem.solvers.run import checked_ladder, simulate
+    from grainfem.solvers.runtime.parallel import WORLD
 
     ladder = checked_ladder(case)
     if output is None:
@@ -113,7 +113,7 @@ def view(
     time: float | str | None = None,
 ) -> None:
     """Open a cut-away with a time slider, or `save` it as a .png of one time or a .gif of all."""
-    from grainfem.model.base import MOMENT
+    from grainfem.model.reading.base import MOMENT
     from grainfem.reporting.bed_pictures import scene_of
     from grainfem.reporting.pictures import has_opengl, has_screen, save_picture
     from grainfem.reporting.wording import duration
@@ -138,7 +138,7 @@ def mesh(case: CaseSource, path: Place) -> dict[str, Any]:
     """Write a case's mesh as a Gmsh file in metres, and give its size and quality."""
     case, path = _ready(case), Path(path)
     from grainfem.reporting.mesh_file import write_case_mesh
-    from grainfem.solvers.simulation import ladder_for
+    from grainfem.solvers.run import ladder_for
 
     ladder, facts = ladder_for(case), {}
     if path.suffix != ".msh":
@@ -215,7 +215,7 @@ def report(folder: Place) -> Path:
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of a case file, for editors."""
-    from grainfem.model.json_schema import case_schema
+    from grainfem.model.case.json_schema import case_schema
 
     return case_schema()
 
@@ -231,7 +231,7 @@ def linearize(case: CaseSource, output: Place | None = None, *, progress: Progre
 
 def materials(name: str | None = None) -> dict[str, Any]:
     """Each material's description by name; or for one material, its values with their ranges and sources."""
-    from grainfem.model.crop_library import all_crops, find_crop
+    from grainfem.model.crops.library import all_crops, find_crop
 
     if name is None:
         return {crop.name: crop.content.description for crop in all_crops()}

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from grainfem import api
 from grainfem.launch import launched_rank
-from grainfem.model.case import Case
-from grainfem.model.documents import parse_value
+from grainfem.model.case.case import Case
 from grainfem.model.errors import InputError, quoted
+from grainfem.model.reading.documents import parse_value
 from grainfem.reporting import wording
 from grainfem.terminal import progress_bar, say, table, tell, warn
 

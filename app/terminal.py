@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from grainfem.launch import launched_rank
-from grainfem.solvers.progress import Progress, silent
+from grainfem.solvers.runtime.progress import Progress, silent
 
 # Short work shows no progress at all.
 _PATIENCE = 1.5

@@ -10,8 +10,8 @@ from measuring import at_least, at_most, case_file, cost_of, cost_of_run, note
 # One solve on the case's fixed mesh, without the second that estimates its error. Marks come from the progress calls.
 ONE_SOLVE = """
 import json, sys, time, grainfem
-from grainfem.solvers.parallel import WORLD
-from grainfem.solvers.simulation import ladder_for
+from grainfem.solvers.runtime.parallel import WORLD
+from grainfem.solvers.run import ladder_for
 ladder, marks = ladder_for(grainfem.load(sys.argv[1])), {}
 rung = ladder.rung(1, None, as_fixed=True)
 solution = ladder.solve(rung, lambda stage, _: marks.setdefault(stage, time.perf_counter()))

@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-from grainfem.model.errors import InputError, quoted, suggestion
+from ..model.errors import InputError, quoted, suggestion
 
 _FOLDER = Path(__file__).parent
 

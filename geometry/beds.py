@@ -9,11 +9,11 @@ from enum import IntEnum
 import gmsh
 import numpy as np
 
-from grainfem.geometry.cells import CellMesh
-from grainfem.geometry.gmsh_model import Blocks, basix_order, gmsh_model, model_nodes
-from grainfem.model.arrays import Floats, Integers
-from grainfem.model.bed_schema import Bed, Opening
-from grainfem.model.case import Case
+from ..model.arrays import Floats, Integers
+from ..model.case.case import Case
+from ..model.schema.bed import Bed, Opening
+from .cells import CellMesh
+from .gmsh_model import Blocks, basix_order, gmsh_model, model_nodes
 
 # Positions this close, relative to the bed's size, are the same.
 _SAME = 1e-9

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from grainfem.geometry.imported import MeshBody, match_layers, read_mesh
-from grainfem.geometry.shapes import Body, Shape
-from grainfem.model import units
-from grainfem.model.case import Case
-from grainfem.model.layers import Material
+from ..model import units
+from ..model.case.case import Case
+from ..model.case.layers import Material
+from .imported import MeshBody, match_layers, read_mesh
+from .shapes import Body, Shape
 
 THINNEST_LAYER = 1e-5
 MOST_SLENDER = 1000

@@ -7,7 +7,7 @@ from typing import Any
 import basix
 import numpy as np
 
-from grainfem.model.arrays import Floats, Integers
+from ..model.arrays import Floats, Integers
 
 TENSOR_CELLS = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grainfem.geometry.shapes import ROUND_AXES, UNIT_SPHERE, Axes, Body
-from grainfem.model.arrays import Floats
+from ..model.arrays import Floats
+from .shapes import ROUND_AXES, UNIT_SPHERE, Axes, Body
 
 
 @dataclass(frozen=True)

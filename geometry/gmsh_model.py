@@ -7,9 +7,9 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from grainfem.geometry.cells import CellMesh, coordinate_element
-from grainfem.model.arrays import Floats, Integers
-from grainfem.model.interrupts import reclaim_signals
+from ..model.arrays import Floats, Integers
+from ..model.interrupts import reclaim_signals
+from .cells import CellMesh, coordinate_element
 
 type Corner = tuple[float, ...]
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from grainfem.geometry.frames import Frame
-from grainfem.geometry.shapes import Axes, Body
-from grainfem.model.arrays import Floats
+from ..model.arrays import Floats
+from .frames import Frame
+from .shapes import Axes, Body
 
 # A disc or a ball is a central cube, cells that blend from it to this share of the core, and shells.
 BLEND_END = 0.5

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from grainfem.geometry.cells import CellMesh, unique_rows
-from grainfem.geometry.shapes import Measured
-from grainfem.model.arrays import Floats, Integers
-from grainfem.model.errors import quoted, suggestion
+from ..model.arrays import Floats, Integers
+from ..model.errors import quoted, suggestion
+from .cells import CellMesh, unique_rows
+from .shapes import Measured
 
 MAX_FILE_BYTES = 500_000_000
 MAX_NODES = 2_000_000
@@ -82,7 +82,7 @@ def read_mesh(path: Path, modified: int, metres: float) -> tuple[CellMesh, dict[
 def _read_gmsh(path: Path) -> tuple[CellMesh, dict[str, int]]:
     import gmsh
 
-    from grainfem.geometry.gmsh_model import basix_order, gmsh_model, model_nodes
+    from .gmsh_model import basix_order, gmsh_model, model_nodes
 
     _check_whole_gmsh_file(path)
     with gmsh_model():

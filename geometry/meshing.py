@@ -14,12 +14,12 @@ from pathlib import Path
 import gmsh
 import numpy as np
 
-from grainfem.geometry.cells import TENSOR_CELLS, CellMesh
-from grainfem.geometry.frames import Frame
-from grainfem.geometry.gmsh_model import Blocks, basix_order, gmsh_model, model_nodes
-from grainfem.geometry.grading import BLEND_END, MeshPlan, layer_sizes
-from grainfem.geometry.shapes import Axes, Body
-from grainfem.model.arrays import Floats
+from ..model.arrays import Floats
+from .cells import TENSOR_CELLS, CellMesh
+from .frames import Frame
+from .gmsh_model import Blocks, basix_order, gmsh_model, model_nodes
+from .grading import BLEND_END, MeshPlan, layer_sizes
+from .shapes import Axes, Body
 
 CUBE = 0.21  # the central cube's half-size as a share of the core's
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
+from ..model.arrays import Floats
 
 type Axes = tuple[int, ...]
 

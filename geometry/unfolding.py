@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.geometry.cells import unique_rows
-from grainfem.geometry.frames import Frame
-from grainfem.geometry.shapes import Shape
-from grainfem.model.arrays import Floats, Integers
+from ..model.arrays import Floats, Integers
+from .cells import unique_rows
+from .frames import Frame
+from .shapes import Shape
 
 _CELLS_PER_QUARTER_TURN = 10
 _VTK_HEXAHEDRON = [0, 4, 6, 2, 1, 5, 7, 3]  # from corners in the order of nested loops over three axes

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from grainfem.model.errors import quoted
+from .errors import quoted
 
 ZERO_CELSIUS = 273.15
 

@@ -9,10 +9,10 @@ from matplotlib.tri import Triangulation
 from PIL import Image
 from scipy.interpolate import griddata
 
-from grainfem.reporting.pictures import Scene, as_image
-from grainfem.reporting.plots import new_figure
-from grainfem.reporting.result import Result
-from grainfem.reporting.wording import time_unit
+from .pictures import Scene, as_image
+from .plots import new_figure
+from .result import Result
+from .wording import time_unit
 
 _MAP_TIMES = 200
 

@@ -11,23 +11,24 @@ import os
 import shutil
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.model.case import Case
-from grainfem.model.errors import InputError
-from grainfem.model.fingerprints import fingerprint, first_difference
-from grainfem.reporting.records import plain, read_json, write_columns
-from grainfem.reporting.vtk import FieldWriter, write_collection
-from grainfem.solvers.marching import March
-from grainfem.solvers.parallel import Comm, agreed, on_root, total
-from grainfem.solvers.progress import Progress
-from grainfem.solvers.refinement import Ladder
-from grainfem.solvers.solution import RESULT_FORMAT, Solution
-from grainfem.solvers.trajectory import Point
+from ..model.arrays import Floats
+from ..model.case.case import Case
+from ..model.case.fingerprints import fingerprint, first_difference
+from ..model.errors import InputError
+from ..solvers.convergence import Ladder
+from ..solvers.results.solution import RESULT_FORMAT, Solution
+from ..solvers.runtime.parallel import Comm, collectively, global_sum, on_root
+from ..solvers.runtime.progress import Progress
+from ..solvers.time.loop import March
+from ..solvers.time.trajectory import Snapshot
+from .records import plain, read_json, write_columns
+from .vtk import FieldWriter, write_collection
 
 CHECKPOINT_FORMAT = 1
 FOLDER = "checkpoint"
@@ -126,13 +127,14 @@ class Checkpoints:
             pieces["rows"] = np.stack([nodes.by_cell(values) for values in new_rows], axis=1)
         for name, values in pieces.items():
             path = self.path / f"{name}-{stamp}-{comm.rank}.npz"
-            agreed(comm, lambda: _durably(path, lambda file: np.savez(file, cells=nodes.cell_numbers, values=values)))  # noqa: B023
+            write = partial(np.savez, cells=nodes.cell_numbers, values=values)
+            collectively(comm, partial(_durably, path, write))
         files = {name: [f"{name}-{stamp}-{rank}.npz" for rank in range(comm.size)] for name in pieces}
         self._chunks += [files["rows"]] if new_rows else []
         self._rows_stored = len(record.states)
         self._saved["march"] = march.memory() | {
             "rung": self._rung,
-            "totals": total(comm, point.state[-system.count :]),
+            "totals": global_sum(comm, point.state[-system.count :]),
             "state": files["state"],
             "chunks": self._chunks,
         }
@@ -176,13 +178,13 @@ class Checkpoints:
         if not saved or saved["rung"] != self._rung:
             return False
         nodes = system.node_map
-        current, *chunks = agreed(
+        current, *chunks = collectively(
             self._comm, lambda: [self._read(names, nodes.cell_numbers) for names in (saved["state"], *saved["chunks"])]
         )
         totals = saved["totals"] * (nodes.comm.rank == 0)
         state, stored = (system.state_of(nodes.by_node(current[:, index]), totals) for index in (0, 1))
         march.record.states[:] = [nodes.by_node(chunk[:, row]) for chunk in chunks for row in range(chunk.shape[1])]
-        march.recall(saved, Point(saved["time"], state, stored))
+        march.recall(saved, Snapshot(saved["time"], state, stored))
         self._chunks, self._rows_stored = list(saved["chunks"]), len(march.record.states)
         return True
 

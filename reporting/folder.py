@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from grainfem.model.errors import InputError, SolveError
-from grainfem.model.interrupts import uninterrupted
-from grainfem.solvers.parallel import Comm, on_root
+from ..model.errors import InputError, SolveError
+from ..model.interrupts import uninterrupted
+from ..solvers.runtime.parallel import Comm, on_root
 
 MANIFEST = ".grainfem.json"
 MANIFEST_FORMAT = 1

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.geometry.beds import bed_mesh
-from grainfem.geometry.cells import CellMesh
-from grainfem.geometry.gmsh_model import write_cells
-from grainfem.geometry.imported import MeshBody
-from grainfem.geometry.meshing import write_mesh
-from grainfem.solvers import rungs
-from grainfem.solvers.beds.ladder import BedLadder
-from grainfem.solvers.ladders import KernelLadder
-from grainfem.solvers.methods import DIMENSION
-from grainfem.solvers.refinement import Ladder
+from ..geometry.beds import bed_mesh
+from ..geometry.cells import CellMesh
+from ..geometry.gmsh_model import write_cells
+from ..geometry.imported import MeshBody
+from ..geometry.meshing import write_mesh
+from ..solvers.bed.simulation import BedLadder
+from ..solvers.convergence import Ladder
+from ..solvers.kernel.elements import discretization as rungs
+from ..solvers.kernel.methods import DIMENSION
+from ..solvers.kernel.simulation import KernelLadder
 
 
 def write_case_mesh(ladder: Ladder, path: Path) -> dict[str, Any]:

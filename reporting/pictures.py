@@ -13,10 +13,10 @@ import numpy as np
 import pyvista
 from PIL import Image
 
-from grainfem.model.errors import InputError, quoted, suggestion
-from grainfem.reporting.plots import literal, new_figure
-from grainfem.reporting.result import Result
-from grainfem.reporting.wording import duration, labelled, time_unit, unit_of
+from ..model.errors import InputError, quoted, suggestion
+from .plots import literal, new_figure
+from .result import Result
+from .wording import duration, labelled, time_unit, unit_of
 
 MAX_FRAMES = 100
 _WINDOW = (1000, 750)

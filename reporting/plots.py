@@ -10,9 +10,9 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from grainfem.model.arrays import Floats
-from grainfem.model.conditions import column_kind
-from grainfem.reporting.wording import duration, labelled, time_unit, unit_of
+from ..model.arrays import Floats
+from ..model.schema.conditions import column_kind
+from .wording import duration, labelled, time_unit, unit_of
 
 FORMATS = ("png", "svg")
 _OWN_PANELS = ("stress", "strain", "pressure_drop", "vapor_density", "fan")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.model.errors import InputError
+from ..model.arrays import Floats
+from ..model.errors import InputError
 
 
 def plain(item: Any) -> Any:

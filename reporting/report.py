@@ -9,11 +9,11 @@ from typing import Any
 
 import jinja2
 
-from grainfem.model.errors import InputError
-from grainfem.reporting import wording
-from grainfem.reporting.plots import history_figure, profile_figure, save
-from grainfem.reporting.records import read_json
-from grainfem.reporting.result import read_result
+from ..model.errors import InputError
+from . import wording
+from .plots import history_figure, profile_figure, save
+from .records import read_json
+from .result import read_result
 
 REPORT_FILES = ("report.html", "history.png", "history.svg", "profiles.png", "profiles.svg", "field_*.png")
 _NEWEST_FORMAT = 1  # of every summary
@@ -75,7 +75,7 @@ def _run(folder: Path, staging: Path, summary: dict[str, Any]) -> list[Section]:
         save(profile_figure(folder / "profiles.csv"), staging / "profiles")
     names = [name for name in _PICTURED if name in summary.get("field_ranges", {})]
     if names:
-        from grainfem.reporting.bed_pictures import scene_of
+        from .bed_pictures import scene_of
 
     for name in names:
         scene = scene_of(result, name)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.model.errors import InputError, quoted, suggestion
-from grainfem.reporting.folder import INCOMPLETE
-from grainfem.reporting.records import read_columns, read_json, write_columns, write_json, write_rows
-from grainfem.reporting.vtk import CELL_TYPES, FieldWriter, write_collection
-from grainfem.solvers.parallel import Comm, on_root
-from grainfem.solvers.progress import Progress
-from grainfem.solvers.solution import RESULT_FORMAT, Solution
+from ..model.arrays import Floats
+from ..model.errors import InputError, quoted, suggestion
+from ..solvers.results.solution import RESULT_FORMAT, Solution
+from ..solvers.runtime.parallel import Comm, on_root
+from ..solvers.runtime.progress import Progress
+from .folder import INCOMPLETE
+from .records import read_columns, read_json, write_columns, write_json, write_rows
+from .vtk import CELL_TYPES, FieldWriter, write_collection
 
 if TYPE_CHECKING:
     import pyvista

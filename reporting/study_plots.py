@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from grainfem.model.arrays import Floats
-from grainfem.reporting.plots import literal, new_figure, shown_unit
-from grainfem.reporting.wording import column_unit, labelled, number, time_unit, unit_of
+from ..model.arrays import Floats
+from .plots import literal, new_figure, shown_unit
+from .wording import column_unit, labelled, number, time_unit, unit_of
 
 
 def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]]) -> Figure:

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from grainfem.geometry.unfolding import DisplayMesh
-from grainfem.model.arrays import Floats
-from grainfem.solvers.parallel import Comm, agreed, greatest
-from grainfem.solvers.progress import Progress, silent
-from grainfem.solvers.solution import FieldSeries
+from ..geometry.unfolding import DisplayMesh
+from ..model.arrays import Floats
+from ..solvers.results.solution import FieldSeries
+from ..solvers.runtime.parallel import Comm, collectively, global_max
+from ..solvers.runtime.progress import Progress, silent
 
 # VTK's cell type by the number of corners and whether the cell is flat.
 CELL_TYPES = {(8, False): 12, (4, False): 10, (4, True): 9, (2, True): 3}
@@ -94,13 +94,13 @@ class FieldWriter:
         for row in rows:
             progress("writing fields", row / rows.stop)
             fields = self._series.at(row) if self._series.is_split or self._comm.rank == 0 else {}
-            agreed(self._comm, lambda row=row, fields=fields: self._write_row(f"{row:06d}", fields))  # type: ignore[misc]
+            collectively(self._comm, lambda row=row, fields=fields: self._write_row(f"{row:06d}", fields))  # type: ignore[misc]
             self.files.append(f"fields/{row:06d}.{'pvtu' if len(self._writers) > 1 else 'vtu'}")
             for name, values in fields.items():
                 sizes = values if values.ndim == 1 else np.sqrt((values**2).sum(axis=tuple(range(1, values.ndim))))
                 low, high = self.ranges.get(name, (np.inf, -np.inf))
                 extremes = np.array([-sizes.min(initial=low), sizes.max(initial=high)])
-                extremes = greatest(self._comm, extremes) if self._series.is_split else extremes
+                extremes = global_max(self._comm, extremes) if self._series.is_split else extremes
                 self.ranges[name] = -float(extremes[0]), float(extremes[1])
 
     def _write_row(self, stem: str, fields: dict[str, Floats]) -> None:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from grainfem.model.conditions import column_kind
+from ..model.schema.conditions import column_kind
 
 _UNIT_NAMES = {"degC": "°C", "kg/kg": "kg/kg"}
 _FIELD_UNITS = {"energy": "J", "displacement": "m", "moisture_gradient": "1/m", "velocity": "m/s", "pressure": "Pa"}

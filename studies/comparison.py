@@ -6,17 +6,17 @@ from typing import Any, get_args
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.model.case import Case
-from grainfem.model.errors import InputError
-from grainfem.model.keys import flattened
-from grainfem.model.schema import Method
-from grainfem.solvers.compilation import compile_seconds
-from grainfem.solvers.ladders import KernelLadder
-from grainfem.solvers.progress import Progress, within
-from grainfem.solvers.refinement import converge
-from grainfem.solvers.simulation import headline, ladder_for, simulate
-from grainfem.solvers.solution import errors_against
+from ..model.arrays import Floats
+from ..model.case.case import Case
+from ..model.errors import InputError
+from ..model.reading.keys import flattened
+from ..model.schema.general import Method
+from ..solvers.convergence import converge
+from ..solvers.kernel.simulation import KernelLadder
+from ..solvers.results.solution import errors_against
+from ..solvers.run import headline, ladder_for, simulate
+from ..solvers.runtime.compilation import compile_seconds
+from ..solvers.runtime.progress import Progress, within
 
 COMPARISON_FORMAT = 1
 _METHOD_OPTIONS = ("mesh_size", "degree", "time_step", "terms")

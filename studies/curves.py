@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.model.case import Case
-from grainfem.model.conditions import column_kind
-from grainfem.model.errors import InputError, quoted, suggestion
-from grainfem.model.keys import flattened
-from grainfem.model.schema import MAX_OUTPUTS
-from grainfem.model.study_schema import CurveKeys, FitCurve
-from grainfem.model.tables.curve import read_curve
-from grainfem.solvers.parallel import WORLD, on_root
-from grainfem.solvers.refinement import Ladder
-from grainfem.solvers.simulation import ladder_for
+from ..model.arrays import Floats
+from ..model.case.case import Case
+from ..model.errors import InputError, quoted, suggestion
+from ..model.reading.keys import flattened
+from ..model.schema.conditions import column_kind
+from ..model.schema.general import MAX_OUTPUTS
+from ..model.schema.studies import CurveKeys, FitCurve
+from ..model.tables.curve import read_curve
+from ..solvers.convergence import Ladder
+from ..solvers.run import ladder_for
+from ..solvers.runtime.parallel import WORLD, on_root
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.model.case import Case
-from grainfem.model.errors import GrainfemError, quoted
-from grainfem.model.keys import flattened
-from grainfem.solvers.progress import Progress, silent, within
-from grainfem.solvers.refinement import converge
-from grainfem.solvers.simulation import ladder_for
-from grainfem.studies import least_squares
-from grainfem.studies.curves import Measurement, read_measurements
-from grainfem.studies.least_squares import Minimum, Uncertainty
-from grainfem.studies.parameters import Parameter, parameter_at
+from ..model.arrays import Floats
+from ..model.case.case import Case
+from ..model.errors import GrainfemError, quoted
+from ..model.reading.keys import flattened
+from ..solvers.convergence import converge
+from ..solvers.run import ladder_for
+from ..solvers.runtime.progress import Progress, silent, within
+from . import least_squares
+from .curves import Measurement, read_measurements
+from .least_squares import Minimum, Uncertainty
+from .parameters import Parameter, parameter_at
 
 FIT_FORMAT = 1
 # No measurement is taken to be better than this share of its range, however smooth its numbers.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from grainfem.model.arrays import Floats, Mask
+from ..model.arrays import Floats, Mask
 
 type Residuals = Callable[[Floats], Floats]
 

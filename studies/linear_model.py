@@ -7,16 +7,16 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from grainfem.model.arrays import Floats
-from grainfem.model.case import Case
-from grainfem.solvers.beds.ladder import BedLadder, system_for
-from grainfem.solvers.beds.problem import prepare_bed
-from grainfem.solvers.beds.readout import BedReadout
-from grainfem.solvers.beds.system import BedSystem
-from grainfem.solvers.progress import Progress, silent
-from grainfem.solvers.refinement import converge
-from grainfem.solvers.simulation import ladder_for
-from grainfem.solvers.trajectory import Point
+from ..model.arrays import Floats
+from ..model.case.case import Case
+from ..solvers.bed.outputs import BedReadout
+from ..solvers.bed.problem import prepare_bed
+from ..solvers.bed.simulation import BedLadder, system_for
+from ..solvers.bed.system import BedSystem
+from ..solvers.convergence import converge
+from ..solvers.run import ladder_for
+from ..solvers.runtime.progress import Progress, silent
+from ..solvers.time.trajectory import Snapshot
 
 MAX_STATES = 20_000  # before the reduction
 _NUDGE = 1e-3  # K
@@ -104,7 +104,7 @@ def _full_model(case: Case, resting: BedSystem, nudged: BedSystem, outputs: tupl
     readouts = {system: BedReadout(system) for system in (resting, nudged)}
 
     def measured(system: BedSystem, state: Floats) -> list[Floats]:
-        row = readouts[system].row(Point(0.0, state, state))
+        row = readouts[system].row(Snapshot(0.0, state, state))
         return [
             *(weights * part[:-1] for part in system.balance(0.0, state, still)),
             np.array([row[name] for name in outputs]),

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
-from grainfem.model.arrays import Floats
-from grainfem.model.case import Case
-from grainfem.model.errors import GrainfemError, quoted
-from grainfem.model.keys import flattened
-from grainfem.solvers.parallel import ALONE, WORLD
-from grainfem.solvers.progress import Progress, within
-from grainfem.solvers.simulation import Outcome, ladder_for, simulate
-from grainfem.studies.comparison import variants_of
-from grainfem.studies.parameters import number_at
+from ..model.arrays import Floats
+from ..model.case.case import Case
+from ..model.errors import GrainfemError, quoted
+from ..model.reading.keys import flattened
+from ..solvers.run import Outcome, ladder_for, simulate
+from ..solvers.runtime.parallel import ALONE, WORLD
+from ..solvers.runtime.progress import Progress, within
+from .comparison import variants_of
+from .parameters import number_at
 
 OPTIMIZATION_FORMAT = 1
 MAX_PARAMETERS = 10

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from grainfem.model.case import Case
-from grainfem.model.errors import InputError, quoted, suggestion
-from grainfem.model.keys import key_path, numeric_keys, value_at
+from ..model.case.case import Case
+from ..model.errors import InputError, quoted, suggestion
+from ..model.reading.keys import key_path, numeric_keys, value_at
 
 # These may be zero or negative, or have no natural zero, so a ratio of two of them means nothing.
 _LINEAR_STEPS = {"temperature": 10.0, "phase": 1.0, "poisson_ratio": 0.1}

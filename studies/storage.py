@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grainfem.model.case import case_as_toml
-from grainfem.reporting.plots import save
-from grainfem.reporting.records import write_columns, write_json, write_rows
-from grainfem.reporting.study_plots import comparison_figure, fit_figure, response_figure, sweep_figure
+from ..model.case.case import case_as_toml
+from ..reporting.plots import save
+from ..reporting.records import write_columns, write_json, write_rows
+from ..reporting.study_plots import comparison_figure, fit_figure, response_figure, sweep_figure
 
 if TYPE_CHECKING:
-    from grainfem.studies.comparison import Comparison
-    from grainfem.studies.fitting import FitResult
-    from grainfem.studies.linear_model import LinearModel
-    from grainfem.studies.optimization import Optimum
-    from grainfem.studies.sweeps import SweepResult
+    from .comparison import Comparison
+    from .fitting import FitResult
+    from .linear_model import LinearModel
+    from .optimization import Optimum
+    from .sweeps import SweepResult
 
 FIT_FILES = ("fit.json", "fitted.toml", "residuals.csv", "fit.png", "fit.svg")
 COMPARISON_FILES = ("comparison.json", "comparison.csv", "comparison.png", "comparison.svg")

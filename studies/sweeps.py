@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.model.case import Case
-from grainfem.model.errors import GrainfemError, InputError, quoted
-from grainfem.model.fingerprints import fingerprint
-from grainfem.model.keys import flattened, key_path, value_at
-from grainfem.reporting.records import plain, read_json, write_json
-from grainfem.reporting.wording import inline
-from grainfem.solvers.parallel import ALONE, WORLD, agreed
-from grainfem.solvers.progress import Progress
-from grainfem.solvers.simulation import headline, simulate
+from ..model.case.case import Case
+from ..model.case.fingerprints import fingerprint
+from ..model.errors import GrainfemError, InputError, quoted
+from ..model.reading.keys import flattened, key_path, value_at
+from ..reporting.records import plain, read_json, write_json
+from ..reporting.wording import inline
+from ..solvers.run import headline, simulate
+from ..solvers.runtime.parallel import ALONE, WORLD, collectively
+from ..solvers.runtime.progress import Progress
 
 SWEEP_FORMAT = 1
 MAX_POINTS = 100_000
@@ -124,7 +124,7 @@ def sweep_case(case: Case, grid: Mapping[str, Any], store: Path | None, progress
         return done
 
     gathered = sorted(
-        (item for part in WORLD.allgather(agreed(WORLD, solve_mine)) for item in part),
+        (item for part in WORLD.allgather(collectively(WORLD, solve_mine)) for item in part),
         key=lambda item: item[0]["point"],
     )
     if all(refusal for _, _, refusal in gathered):
@@ -133,7 +133,9 @@ def sweep_case(case: Case, grid: Mapping[str, Any], store: Path | None, progress
     for row, found, _ in gathered:
         for warning in [f"Failed: {row['message']}"] if "message" in row else found["warnings"]:
             warned.setdefault(warning, []).append(row["point"])
-    warnings = [f"Point {at[0]}{f' and {len(at) - 1} more' if at[1:] else ''}: {text}" for text, at in warned.items()]
+    warnings = [
+        f"Snapshot {at[0]}{f' and {len(at) - 1} more' if at[1:] else ''}: {text}" for text, at in warned.items()
+    ]
     summary = {
         "format": SWEEP_FORMAT,
         "title": case.title,

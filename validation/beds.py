@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.model.case import load_case
-from grainfem.solvers.progress import silent
-from grainfem.studies.fitting import fit_case
-from grainfem.studies.linear_model import linearize_case
-from grainfem.validation.exact import beds, kernels, laplace
-from grainfem.validation.findings import Findings, Line, at_times, solved, worst_error
+from ..model.case.case import load_case
+from ..solvers.runtime.progress import silent
+from ..studies.fitting import fit_case
+from ..studies.linear_model import linearize_case
+from .exact import beds, kernels, laplace
+from .findings import Findings, Line, at_times, solved, worst_error
 
 _HEIGHT, _RADIUS, _GRAIN, _AIR, _SPEED, _TRANSFER = 2.0, 0.01, 1200.0 * 2000, 1.2 * 1006, 0.1, 15.0
 _SURFACE = 0.6 * 3 / _RADIUS  # per m³ of bed

@@ -6,18 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.validation.exact import kernels, laplace
-from grainfem.validation.findings import (
-    CAPACITY,
-    CONDUCTIVITY,
-    DIFFUSION_TIME,
-    RADIUS,
-    Findings,
-    Line,
-    at_times,
-    solved,
-    worst_error,
-)  # fmt: skip
+from .exact import kernels, laplace
+from .findings import CAPACITY, CONDUCTIVITY, DIFFUSION_TIME, RADIUS, Findings, Line, at_times, solved, worst_error
 
 SHAPES: dict[str, tuple[int, dict[str, Any]]] = {
     "sphere": (2, {}),

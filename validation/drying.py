@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grainfem.validation.exact.beds import wet_bulb
-from grainfem.validation.findings import Findings, Line, at_times, solved
+from .exact.beds import wet_bulb
+from .findings import Findings, Line, at_times, solved
 
 _A, _B, _C = 2.3007e-5, 2.2857, 55.815  # wheat, modified Henderson
 WHEAT = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.model.case import load_case
-from grainfem.solvers.simulation import Outcome, simulate
+from ..model.case.case import load_case
+from ..solvers.run import Outcome, simulate
 
 RADIUS, CONDUCTIVITY, CAPACITY = 0.002, 0.18, 1300.0 * 1800.0
 DIFFUSION_TIME = RADIUS**2 * CAPACITY / CONDUCTIVITY

@@ -14,21 +14,21 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from grainfem.geometry.grading import MeshPlan
-from grainfem.model.arrays import Floats
-from grainfem.model.case import load_case
-from grainfem.solvers.compilation import compiled
-from grainfem.solvers.coupled import CoupledForms, CoupledKernel
-from grainfem.solvers.kernel import Kernel
-from grainfem.solvers.mechanics import Mechanics, quadrature_volumes
-from grainfem.solvers.parallel import total
-from grainfem.solvers.preparation import prepare
-from grainfem.solvers.readout import quadrature_points
-from grainfem.solvers.rungs import Rung, space_for
-from grainfem.solvers.space import Space
-from grainfem.solvers.stepping import Stepper
-from grainfem.validation.findings import CAPACITY, CONDUCTIVITY, KERNEL, Findings
-from grainfem.validation.stress import DRYING
+from ..geometry.grading import MeshPlan
+from ..model.arrays import Floats
+from ..model.case.case import load_case
+from ..solvers.fem.space import Space
+from ..solvers.kernel.elements.discretization import Rung, space_for
+from ..solvers.kernel.elements.mechanics import Mechanics, quadrature_volumes
+from ..solvers.kernel.elements.outputs import quadrature_points
+from ..solvers.kernel.elements.system import CoupledForms, CoupledKernel
+from ..solvers.kernel.preparation import prepare
+from ..solvers.kernel.problem import Kernel
+from ..solvers.runtime.compilation import compiled
+from ..solvers.runtime.parallel import global_sum
+from ..solvers.time.stepper import Stepper
+from .findings import CAPACITY, CONDUCTIVITY, KERNEL, Findings
+from .stress import DRYING
 
 _ELLIPSOID = {"grain.shape": "ellipsoid", "grain.radius": None, "grain.semi_axes": [3.4e-3, 1.6e-3, 1.4e-3]}
 
@@ -68,7 +68,7 @@ class _Calculus:
         reference = compiled(exact, space.comm, partial(fem.Expression, X=space.quadrature, comm=space.comm))
         values = reference.eval(space.mesh, np.arange(len(space.regions), dtype=np.int32))
         squares = ((ours - values.reshape(ours.shape)) ** 2).sum(axis=tuple(range(1, ours.ndim)))
-        return float(np.sqrt(total(space.comm, volumes @ squares) / total(space.comm, volumes.sum())))
+        return float(np.sqrt(global_sum(space.comm, volumes @ squares) / global_sum(space.comm, volumes.sum())))
 
 
 class _ForcedMechanics(Mechanics):

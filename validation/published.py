@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grainfem.solvers.eigenfunctions import Eigenfunctions
-from grainfem.validation.conduction import cooled, cooling
-from grainfem.validation.exact import kernels
-from grainfem.validation.findings import CAPACITY, RADIUS, Findings, Line, at_times, solved, worst_error
+from ..solvers.kernel.classical.eigenfunctions import Eigenfunctions
+from .conduction import cooled, cooling
+from .exact import kernels
+from .findings import CAPACITY, RADIUS, Findings, Line, at_times, solved, worst_error
 
 # b₀, b₁ and b₂ of μ = b₀ + b₁ Bi + b₂ Bi² for the second to the sixth root.
 _HIGHER_ROOTS = np.array([

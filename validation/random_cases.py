@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.validation.conduction import radial_columns
-from grainfem.validation.exact import beds, kernels, laplace
-from grainfem.validation.findings import Findings, Line, at_times, solved, worst_error
+from .conduction import radial_columns
+from .exact import beds, kernels, laplace
+from .findings import Findings, Line, at_times, solved, worst_error
 
 # Every twelve seeds hold this mix.
 KINDS = (

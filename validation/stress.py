@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from grainfem.validation.exact import kernels, laplace
-from grainfem.validation.exact.stresses import sphere_stress
-from grainfem.validation.findings import RADIUS, Findings, Line, at_times, solved
+from .exact import kernels, laplace
+from .exact.stresses import sphere_stress
+from .findings import RADIUS, Findings, Line, at_times, solved
 
 DRYING = {
     "physics": ["moisture", "stress"],

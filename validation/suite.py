@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from grainfem.model.errors import InputError, quoted, suggestion
-from grainfem.reporting.plots import new_figure, save
-from grainfem.reporting.records import write_json
-from grainfem.solvers.parallel import WORLD
-from grainfem.solvers.progress import Progress
-from grainfem.solvers.simulation import versions
-from grainfem.validation import beds, conduction, drying, manufactured, published, random_cases, stress
-from grainfem.validation.findings import Findings
+from ..model.errors import InputError, quoted, suggestion
+from ..reporting.plots import new_figure, save
+from ..reporting.records import write_json
+from ..solvers.run import versions
+from ..solvers.runtime.parallel import WORLD
+from ..solvers.runtime.progress import Progress
+from . import beds, conduction, drying, manufactured, published, random_cases, stress
+from .findings import Findings
 
 VALIDATION_FORMAT = 1
 GROUPS: dict[str, Callable[[], Findings]] = {

@@ -1,6 +1,6 @@
 """A sphere in FiPy: a graded radial grid, and Crank–Nicolson steps after a few implicit ones."""
 
-import fipy
+import fipy  # pyright: ignore[reportMissingImports]
 import numpy as np
 from contest import serve
 

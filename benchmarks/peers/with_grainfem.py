@@ -5,8 +5,8 @@ from contest import serve
 import grainfem
 import grainfem.reporting.checkpoints
 import grainfem.reporting.result
-import grainfem.solvers.beds.ladder
-import grainfem.solvers.simulation
+import grainfem.solvers.bed.simulation
+import grainfem.solvers.run
 
 # The schema is built when the first case is read, which belongs to importing.
 grainfem.Case.model_rebuild()

@@ -2,10 +2,10 @@
 
 import math
 
-import ngsolve as ng
+import ngsolve as ng  # pyright: ignore[reportMissingImports]
 import numpy as np
 from contest import serve
-from netgen import occ
+from netgen import occ  # pyright: ignore[reportMissingImports]
 
 _G = 1 - math.sqrt(0.5)
 # The diagonal and the rows of two stiffly accurate SDIRK methods, by their order.

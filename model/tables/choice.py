@@ -1,11 +1,11 @@
 """Which columns hold the time and the value."""
 
-from grainfem.model import units
-from grainfem.model.errors import InputError, quoted, suggestion
-from grainfem.model.tables.cells import DATA_SHAPES, Shape, sample
-from grainfem.model.tables.headers import RATIO, folded
-from grainfem.model.tables.layout import Column, Table
-from grainfem.model.units import Kind
+from .. import units
+from ..errors import InputError, quoted, suggestion
+from ..units import Kind
+from .cells import DATA_SHAPES, Shape, sample
+from .headers import RATIO, folded
+from .layout import Column, Table
 
 _MEASURED = (units.TEMPERATURE, units.MOISTURE, units.RELATIVE_HUMIDITY, units.MASS, units.VELOCITY, RATIO)
 

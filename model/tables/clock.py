@@ -5,10 +5,10 @@ import re
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.model.errors import InputError, quoted
-from grainfem.model.tables.cells import CLOCK, DATE
-from grainfem.model.tables.headers import Header, folded
+from ..arrays import Floats
+from ..errors import InputError, quoted
+from .cells import CLOCK, DATE
+from .headers import Header, folded
 
 DAY = 86400.0
 EPOCH = datetime.datetime(1970, 1, 1)

@@ -6,20 +6,20 @@ from typing import Literal
 
 import numpy as np
 
-from grainfem.model import units
-from grainfem.model.arrays import Floats, Integers
-from grainfem.model.errors import InputError
-from grainfem.model.tables import choice, values
-from grainfem.model.tables.cells import Shape, sample
-from grainfem.model.tables.grid import MAX_BYTES, Grid, Row, split_text
-from grainfem.model.tables.headers import RATIO
-from grainfem.model.tables.labelling import column_unit
-from grainfem.model.tables.layout import Column, Table, find_table
-from grainfem.model.tables.numerals import MARKS, NumberReader, missing_codes, shown_mark, unit_in_cells
-from grainfem.model.tables.records import LeftOut, measured_rows
-from grainfem.model.tables.text import decode, read_bytes
-from grainfem.model.tables.times import is_newest_first, read_times
-from grainfem.model.units import Kind
+from .. import units
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from ..units import Kind
+from . import choice, values
+from .cells import Shape, sample
+from .grid import MAX_BYTES, Grid, Row, split_text
+from .headers import RATIO
+from .labelling import column_unit
+from .layout import Column, Table, find_table
+from .numerals import MARKS, NumberReader, missing_codes, shown_mark, unit_in_cells
+from .records import LeftOut, measured_rows
+from .text import decode, read_bytes
+from .times import is_newest_first, read_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def read_curve(
 
 def read_grid(content: bytes, path: Path, sheet: str | None, encoding: str | None) -> Grid:
     if content.startswith(b"PK\x03\x04"):
-        from grainfem.model.tables.workbook import read_workbook
+        from .workbook import read_workbook
 
         return read_workbook(content, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):

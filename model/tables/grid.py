@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from grainfem.model.errors import InputError
-from grainfem.model.tables.cells import is_data, is_data_row, sample
+from ..errors import InputError
+from .cells import is_data, is_data_row, sample
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 500_000

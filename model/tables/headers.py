@@ -5,8 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
-from grainfem.model import units
-from grainfem.model.units import Kind
+from .. import units
+from ..units import Kind
 
 RATIO = Kind("moisture ratio", "", "0.5")
 

@@ -3,11 +3,11 @@
 import re
 from contextlib import suppress
 
-from grainfem.model import units
-from grainfem.model.errors import InputError, quoted
-from grainfem.model.tables.headers import RATIO, Header, is_unit, known_unit, without_basis
-from grainfem.model.tables.layout import Column, Table
-from grainfem.model.units import Kind
+from .. import units
+from ..errors import InputError, quoted
+from ..units import Kind
+from .headers import RATIO, Header, is_unit, known_unit, without_basis
+from .layout import Column, Table
 
 _EXAMPLES = {
     units.TIME: "min",

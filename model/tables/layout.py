@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 
-from grainfem.model.errors import InputError, quoted
-from grainfem.model.tables.cells import DATA_SHAPES, Shape, is_data, is_data_row, is_gap, sample, shape_of
-from grainfem.model.tables.grid import Grid, Row
-from grainfem.model.tables.headers import Header, is_unit
-from grainfem.model.tables.numerals import is_missing_code
+from ..errors import InputError, quoted
+from .cells import DATA_SHAPES, Shape, is_data, is_data_row, is_gap, sample, shape_of
+from .grid import Grid, Row
+from .headers import Header, is_unit
+from .numerals import is_missing_code
 
 _MAX_HEADER_ROWS = 3
 

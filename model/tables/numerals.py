@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grainfem.model.arrays import Floats, Mask
-from grainfem.model.errors import InputError, quoted
-from grainfem.model.tables.cells import NUMBER, StoredNumber, is_gap, sample
+from ..arrays import Floats, Mask
+from ..errors import InputError, quoted
+from .cells import NUMBER, StoredNumber, is_gap, sample
 
 MARKS = {".": "point", ",": "comma"}
 _CODES = frozenset(

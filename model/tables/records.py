@@ -3,10 +3,10 @@
 import re
 from collections import Counter, defaultdict
 
-from grainfem.model.errors import InputError, quoted
-from grainfem.model.tables.cells import is_data, is_gap, sample
-from grainfem.model.tables.grid import Row
-from grainfem.model.tables.layout import Column, Table
+from ..errors import InputError, quoted
+from .cells import is_data, is_gap, sample
+from .grid import Row
+from .layout import Column, Table
 
 _SUMMARY = re.compile(
     r"(?i)(total|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|count|сер[ея]дн\w*|средн\w*"

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from grainfem.model.errors import InputError, quoted
+from ..errors import InputError, quoted
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {

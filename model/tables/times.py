@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from grainfem.model import units
-from grainfem.model.arrays import Floats
-from grainfem.model.errors import InputError, quoted
-from grainfem.model.tables.cells import Shape
-from grainfem.model.tables.clock import DAY, read_clock, read_dates
-from grainfem.model.tables.grid import Row
-from grainfem.model.tables.headers import known_unit
-from grainfem.model.tables.labelling import column_unit, example
-from grainfem.model.tables.layout import Column, Table
-from grainfem.model.tables.numerals import NumberReader, missing_codes, unit_in_cells
+from .. import units
+from ..arrays import Floats
+from ..errors import InputError, quoted
+from .cells import Shape
+from .clock import DAY, read_clock, read_dates
+from .grid import Row
+from .headers import known_unit
+from .labelling import column_unit, example
+from .layout import Column, Table
+from .numerals import NumberReader, missing_codes, unit_in_cells
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _UNIX_TIMES = (1e9, 4e9)  # The years 2001 to 2096.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grainfem.model import units
-from grainfem.model.arrays import Floats, Integers, Mask
-from grainfem.model.errors import InputError
-from grainfem.model.tables.headers import RATIO, Header, basis_in, known_unit
-from grainfem.model.tables.labelling import example
-from grainfem.model.tables.layout import Column
-from grainfem.model.units import Kind
+from .. import units
+from ..arrays import Floats, Integers, Mask
+from ..errors import InputError
+from ..units import Kind
+from .headers import RATIO, Header, basis_in, known_unit
+from .labelling import example
+from .layout import Column
 
 SMALL_KINDS = (
     units.TEMPERATURE,

@@ -10,9 +10,9 @@ from typing import Any
 
 import openpyxl
 
-from grainfem.model.errors import InputError, quoted, suggestion
-from grainfem.model.tables.cells import StoredNumber, is_data_row
-from grainfem.model.tables.grid import Grid, Row, check_size, split_text
+from ..errors import InputError, quoted, suggestion
+from .cells import StoredNumber, is_data_row
+from .grid import Grid, Row, check_size, split_text
 
 MAX_UNPACKED_BYTES = 60_000_000
 _ROWS_SEARCHED = 200

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.solvers.tracing.symbols import dot, is_nonzero
+from .symbols import dot, is_nonzero
 
 
 def inverse(matrix: Any) -> Any:

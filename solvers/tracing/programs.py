@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from grainfem.model.arrays import Floats
-from grainfem.solvers.compilation import interpreter
-from grainfem.solvers.tracing.symbols import Recording, Symbol
+from ...model.arrays import Floats
+from ..runtime.compilation import interpreter
+from .symbols import Recording, Symbol
 
 # Arrays of symbols by name.
 type Named = dict[str, Any]

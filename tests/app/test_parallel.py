@@ -176,7 +176,7 @@ def test_a_full_disk_is_told_and_destroys_nothing(tmp_path, base, changes):
     before, path = contents(tmp_path / "out"), case_file(tmp_path, changes, base)
     grainfem.run(grainfem.load(path, {"time": {"end": 1}}))  # The forms are compiled while there is room.
     limited = (
-        "import resource, grainfem.solvers.simulation, grainfem.cli;"
+        "import resource, grainfem.solvers.run, grainfem.cli;"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); grainfem.cli.main()"
     )
     often = {"GRAINFEM_CHECKPOINT_SECONDS": "0.01"}

@@ -10,9 +10,9 @@ from support import ROOT, succeeded
 
 import grainfem
 from grainfem.cases import examples
-from grainfem.model.base import Table
-from grainfem.model.signals import TableOptions
-from grainfem.model.study_schema import FitCurve
+from grainfem.model.air.signals import TableOptions
+from grainfem.model.reading.base import Settings
+from grainfem.model.schema.studies import FitCurve
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -58,7 +58,7 @@ def test_its_worked_scripts_run(name, low, high, tmp_path, monkeypatch):
 
 
 def tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Table):
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
         return [annotation]
     return [table for part in get_args(annotation) for table in tables_in(part)]
 

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from support import case
 
 import grainfem
-from grainfem.model import air
-from grainfem.model.isotherms import Isotherm
-from grainfem.model.signals import higher
-from grainfem.model.stream import stream_of
+from grainfem.model.air import moist
+from grainfem.model.air.signals import higher
+from grainfem.model.case.stream import stream_of
+from grainfem.model.materials.isotherms import Isotherm
 
 psychrolib.SetUnitSystem(psychrolib.SI)
 
@@ -32,12 +32,12 @@ def test_a_property_at_50_degrees_and_20_per_cent(given_as, value):
 @given(st.floats(-40, 95), st.floats(0.02, 1))
 def test_moist_air_agrees_with_psychrolib(temperature, humidity):
     ratio = psychrolib.GetHumRatioFromRelHum(temperature, humidity, 101325)
-    assert air.saturation_pressure(temperature) == pytest.approx(psychrolib.GetSatVapPres(temperature), rel=1e-12)
-    density = air.moist_air(temperature, ratio, 101325).density
+    assert moist.saturation_pressure(temperature) == pytest.approx(psychrolib.GetSatVapPres(temperature), rel=1e-12)
+    density = moist.moist_air(temperature, ratio, 101325).density
     assert density == pytest.approx(psychrolib.GetMoistAirDensity(temperature, ratio, 101325), rel=1e-6)
     wet_bulb = temperature - 0.1
     expected = psychrolib.GetHumRatioFromTWetBulb(temperature, wet_bulb, 101325)
-    assert air.humidity_at_wet_bulb(temperature, wet_bulb, 101325) == pytest.approx(expected, rel=1e-9)
+    assert moist.humidity_at_wet_bulb(temperature, wet_bulb, 101325) == pytest.approx(expected, rel=1e-9)
 
 
 def test_every_measure_of_humidity_gives_the_same_air():
@@ -55,7 +55,7 @@ def test_every_measure_of_humidity_gives_the_same_air():
 
 def test_dry_air_has_its_tabulated_viscosity_and_conductivity():
     # Earle, Unit Operations in Food Processing, appendix 6: 0 °C and 38 °C.
-    properties = air.moist_air(np.array([0.0, 38.0]), 0.0, 101325)
+    properties = moist.moist_air(np.array([0.0, 38.0]), 0.0, 101325)
     assert properties.viscosity == pytest.approx([1.73e-5, 1.91e-5], rel=0.01)
     assert properties.conductivity == pytest.approx([0.0242, 0.0267], rel=0.02)
 

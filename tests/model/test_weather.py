@@ -12,7 +12,7 @@ import psychrolib
 import pytest
 
 from grainfem.model.errors import InputError
-from grainfem.model.weather import read_weather
+from grainfem.model.weather.period import read_weather
 
 HOUR, DAY = 3600, 86400
 ONE_HOUR = datetime.timedelta(hours=1)
@@ -330,5 +330,6 @@ def test_a_log_without_dates(read):
 
 
 def test_nothing_heavy_is_imported():
-    code = "import sys, grainfem.model.weather; assert not {'pandas', 'scipy', 'pint', 'openpyxl'} & set(sys.modules)"
+    heavy = {"pandas", "scipy", "pint", "openpyxl"}
+    code = f"import sys, grainfem.model.weather.period; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

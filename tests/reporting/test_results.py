@@ -10,7 +10,7 @@ from PIL import Image
 from support import CORE_SHELL, ELLIPSOID, ROOT, contents, largest_difference, run
 
 import grainfem
-from grainfem.model.documents import read_toml
+from grainfem.model.reading.documents import read_toml
 from grainfem.reporting import pictures, records, vtk
 from grainfem.validation.beds import COLUMN
 

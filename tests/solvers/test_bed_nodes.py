@@ -5,10 +5,10 @@ import pytest
 from support import case, run
 
 from grainfem.model.errors import SolveError
-from grainfem.solvers.beds.ladder import system_for
-from grainfem.solvers.progress import silent
-from grainfem.solvers.simulation import ladder_for
-from grainfem.solvers.stepping import ImprovedInParts
+from grainfem.solvers.bed.simulation import system_for
+from grainfem.solvers.run import ladder_for
+from grainfem.solvers.runtime.progress import silent
+from grainfem.solvers.time.stepper import ImprovedInParts
 from grainfem.validation.drying import WHEAT
 
 BED = {

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from support import ELASTIC, case, largest_difference, run
 
 import grainfem
-from grainfem.model import air
+from grainfem.model.air import moist
 from grainfem.validation.beds import COLUMN, schumann_columns
 from grainfem.validation.drying import WHEAT
 
@@ -71,7 +71,7 @@ def test_water_loss_takes_its_latent_heat():
         QUICK
         | {
             "grain.water_loss": 1e-8,
-            "grain.heat_source": 1e-8 * air.latent_heat(10),
+            "grain.heat_source": 1e-8 * moist.latent_heat(10),
             "air.temperature": 10,
             "initial.temperature": 10,
         },
@@ -184,7 +184,7 @@ def test_a_dryers_energy_and_its_control_on_equilibrium_moisture():
     control = {"quantity": "equilibrium_moisture", "on_below": "12 % db", "off_above": "14 % db"}
     summary = run(COLD_BED | {"air": heated, "control": control, "initial.temperature": 25}, WHEAT).summary
     assert summary["fan_switches"] == [0, 600]
-    dry_air = 0.2 * 600 * air.dry_air_density(55, 0.008, 101325)
+    dry_air = 0.2 * 600 * moist.dry_air_density(55, 0.008, 101325)
     assert summary["heater_energy"] == pytest.approx(dry_air * (1006 + 1860 * 0.008) * 40)
     assert summary["heater_energy_per_water"] == pytest.approx(summary["heater_energy"] / summary["water_removed"])
     assert summary["driest_layer"]["height"] == 0
@@ -196,7 +196,7 @@ def test_a_dryers_energy_and_its_control_on_equilibrium_moisture():
     temperature=st.floats(-20, 140), humidity=st.floats(0, 1), in_bed=st.booleans(),
 )  # fmt: skip
 def test_any_crop_in_any_air_is_solved(crop, start, moisture, temperature, humidity, in_bed):
-    humidity = min(humidity, 12000 / float(air.saturation_pressure(temperature)))
+    humidity = min(humidity, 12000 / float(moist.saturation_pressure(temperature)))
     document = {
         "grain": {"material": crop},
         "initial": {"temperature": start, "moisture": moisture * (10 if crop == "potato" else 1)},
@@ -216,7 +216,7 @@ def test_a_skin_slows_evaporation_but_not_dew():
     tuber = {"grain": {"material": "potato", "shape": "sphere", "heat_source": 0}, "initial": {"moisture": 4}}
     stored = {"air": {"temperature": 5, "relative_humidity": 0.5}, "initial.temperature": 5, "time.end": 1e5}
     summary = run(stored, tuber).summary
-    deficit = (0.99 - 0.5) * air.saturation_pressure(5)
+    deficit = (0.99 - 0.5) * moist.saturation_pressure(5)
     assert summary["water_removed"] == pytest.approx(4.8e-10 * summary["surface_area"] * deficit * 1e5, rel=0.02)
     warm = stored | {"air": {"temperature": 25, "relative_humidity": 1}, "time.end": 300}
     skinned, bare = (run(warm | more, tuber).summary["water_removed"] for more in ({}, {"grain.skin_permeance": 1}))

@@ -10,8 +10,10 @@ from scipy.optimize import brentq
 from support import CORE_SHELL, ELLIPSOID, case, largest_difference, run
 
 import grainfem
-from grainfem.solvers import algebra, compilation, krylov
-from grainfem.solvers.eigenfunctions import Eigenfunctions
+from grainfem.solvers.fem import algebra
+from grainfem.solvers.kernel.classical.eigenfunctions import Eigenfunctions
+from grainfem.solvers.kernel.modal import krylov
+from grainfem.solvers.runtime import compilation
 from grainfem.validation.exact import kernels, laplace
 
 DIFFUSION_TIME, BIOT = 0.002**2 * 1300 * 1800 / 0.18, 200 * 0.002 / 0.18
@@ -35,7 +37,7 @@ def test_the_balance_notices_a_leak(monkeypatch):
     def leaking(problem, *others):
         return reduce(replace(problem, surface_inflow=0.99 * problem.surface_inflow), *others)
 
-    monkeypatch.setattr("grainfem.solvers.finite_elements.reduce", leaking)
+    monkeypatch.setattr("grainfem.solvers.kernel.elements.solve.reduce", leaking)
     assert run().summary["energy_balance"] > 1e-3
 
 

@@ -1,7 +1,7 @@
 import pytest
 from support import largest_difference, run
 
-from grainfem.solvers.beds import sweeps
+from grainfem.solvers.bed.air import downwind as sweeps
 from grainfem.validation.beds import COLUMN
 from grainfem.validation.drying import WHEAT
 
@@ -25,7 +25,7 @@ def test_sweeps_suffice_and_agree_with_the_factorization_that_backs_them(monkeyp
     assert not factorized and swept.summary["energy_balance"] < 1e-10
 
     monkeypatch.setattr(sweeps, "downwind_order", lambda _, nodes: nodes.ravel())
-    monkeypatch.setattr(sweeps.Sweeper, "solve", _with_no_sweeps_allowed(sweeps.Sweeper.solve))
+    monkeypatch.setattr(sweeps.DownwindSolver, "solve", _with_no_sweeps_allowed(sweeps.DownwindSolver.solve))
     assert largest_difference(swept.history, run(changes | COARSE, base).history) < 1e-8
     assert factorized
 

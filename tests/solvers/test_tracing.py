@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grainfem.model import air
+from grainfem.model.air import moist
+from grainfem.model.air.signals import Signal
 from grainfem.model.errors import SolveError
-from grainfem.model.formula import FUNCTIONS
-from grainfem.model.isotherms import Isotherm
-from grainfem.model.properties import Formula, Lookup
-from grainfem.model.signals import Signal
-from grainfem.solvers import compilation
+from grainfem.model.materials.isotherms import Isotherm
+from grainfem.model.materials.properties import Formula, Lookup
+from grainfem.model.reading.formula import FUNCTIONS
+from grainfem.solvers.runtime import compilation
 from grainfem.solvers.tracing import elimination
 from grainfem.solvers.tracing.programs import Forbidden, Traced
 from grainfem.solvers.tracing.symbols import as_written, is_violated, product
@@ -70,9 +70,9 @@ def test_a_root_is_exactly_zero_at_the_bound_that_a_formula_names():
         Isotherm(model="gab", monolayer=0.07, c=12, k=0.8).activity,
         Lookup(T=(0, 20, 70), X=(0.1, 0.3), values=((1, 2), (4, 3), (5, 9))),
         Lookup(X=(0.1, 0.2, 0.3), values=(3, 1, 2)),
-        lambda temperature, _: air.saturation_pressure(temperature),
-        lambda temperature, humidity: air.moist_air(temperature, humidity, 1e5).prandtl,
-        lambda temperature, _: air.humidity_at_wet_bulb(temperature / 2 + 3, temperature / 2, 1e5),
+        lambda temperature, _: moist.saturation_pressure(temperature),
+        lambda temperature, humidity: moist.moist_air(temperature, humidity, 1e5).prandtl,
+        lambda temperature, _: moist.humidity_at_wet_bulb(temperature / 2 + 3, temperature / 2, 1e5),
     ],
 )
 def test_the_laws_are_the_same_traced(function):

@@ -3,7 +3,7 @@ from support import succeeded
 
 import grainfem
 from grainfem.cli import execute
-from grainfem.solvers import radial_modes
+from grainfem.solvers.kernel.classical import radial_modes
 from grainfem.validation.suite import GROUPS
 
 

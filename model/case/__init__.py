@@ -1,0 +1,1 @@
+"""A whole case, and what follows from it before anything is solved."""

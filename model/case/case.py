@@ -1,0 +1,171 @@
+"""A whole case: reading it from a file or a dictionary, changing it, and pointing at its keys."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationError, field_validator
+
+from ..arrays import Floats
+from ..crops.library import Supply, find_crop, with_material
+from ..errors import InputError, quoted
+from ..reading.base import Count, Settings
+from ..reading.documents import Origin, located_error, read_toml
+from ..reading.keys import key_path, value_at, with_value
+from ..schema import general
+from ..schema.bed import Bed, ControlRule
+from ..schema.studies import Fit, Optimize, Sweep, Variant
+
+CASE_FORMAT = 1
+
+
+class Case(Settings):
+    """A checked case, in SI units, °C and dry-basis moisture. Its attributes are the file's tables."""
+
+    format: Count = CASE_FORMAT
+    title: str = ""
+    physics: Annotated[tuple[Literal["heat", "moisture", "stress"], ...], Field(min_length=1)]
+    grain: general.Grain
+    initial: general.Initial
+    air: general.Air
+    surface: general.Surface = Field(default_factory=general.Surface)
+    bed: Bed | None = None
+    control: tuple[ControlRule, ...] = ()
+    target: general.Target = Field(default_factory=general.Target)
+    time: general.Time
+    solver: general.Solver = Field(default_factory=general.Solver)
+    output: general.Output = Field(default_factory=general.Output)
+    probes: Annotated[tuple[general.Probe, ...], Field(max_length=general.MAX_PROBES)] = ()
+    fit: Fit | None = None
+    compare: tuple[Variant, ...] = ()
+    sweep: Sweep | None = None
+    optimize: Optimize | None = None
+
+    _origin: Origin = PrivateAttr()
+    _supply: Supply | None = PrivateAttr(None)
+
+    @field_validator("physics", "control", mode="before")
+    @classmethod
+    def _accept_one_item(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str | dict) else given
+
+    @property
+    def supply(self) -> Supply | None:
+        """What the case took from its material."""
+        return self._supply
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    def with_values(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with other values at dotted keys, written as in a case file. None removes a key."""
+        return _checked(_changed(self._origin, changes))
+
+    def with_changes_from(self, key: str, changes: Mapping[str, Any]) -> "Case":
+        """The same for changes that the case itself lists under `key`, whose line then takes the blame."""
+        try:
+            return self.with_values({name: None if value == {} else value for name, value in changes.items()})
+        except InputError as error:
+            if error.file != self._origin.file:
+                raise
+            raise self.refusal(key, f"{(error.key or '').partition(' (')[0]}: {error.problem}") from None
+
+    def at_times(self, times: Floats) -> "Case":
+        """A copy that runs to the last of these sorted times, has a row at each and keeps no fields."""
+        # Not checked again: a fit does this at every evaluation, for data of any length.
+        time = general.Time.model_construct(end=float(times[-1]), outputs=tuple(times.tolist()))
+        return self.model_copy(update={"time": time, "output": general.Output(fields=False)})
+
+    def resolved(self) -> dict[str, Any]:
+        """The case as plain data, with its defaults filled in and its units converted."""
+        return self.model_dump(mode="json", exclude_none=True, by_alias=True)
+
+    def refusal(self, key: str, problem: str) -> InputError:
+        """An error that points at the line of a dotted key."""
+        return self._origin.error(InputError, key, problem)
+
+    def path_of(self, name: str) -> Path:
+        """A file that the case names. Windows users write its folders with backslashes."""
+        return self._origin.folder / name.replace("\\", "/")
+
+
+def load_case(source: Path | str | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Case:
+    """Read a case file, or a dictionary with the same content."""
+    if isinstance(source, Mapping):
+        origin = Origin(_plain(source), Path.cwd())
+    else:
+        document, text = read_toml(Path(source))
+        origin = Origin(document, Path(source).absolute().parent, Path(source), text)
+    return _checked(_changed(origin, changes or {}))
+
+
+def _plain(value: Any) -> Any:
+    """Python and NumPy values, as the types that a TOML file would have given."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _changed(origin: Origin, changes: Mapping[str, Any]) -> Origin:
+    for key, value in changes.items():
+        try:
+            path = key_path(origin.document, key)
+        except ValueError as problem:
+            raise InputError(str(problem), origin.file, None, key) from None
+        document = with_value(origin.document, path, _plain(value))
+        origin = replace(origin, document=document, changed=tuple({*origin.changed, path}))
+    return origin
+
+
+def _checked(origin: Origin) -> Case:
+    # First, since a later format may have keys that would be taken for slips.
+    if (given := origin.document.get("format", CASE_FORMAT)) not in (CASE_FORMAT, str(CASE_FORMAT)):
+        problem = f"this grainfem reads format {CASE_FORMAT}, not {quoted(given)}; a newer release may"
+        raise origin.error(InputError, ("format",), problem)
+    origin, supply = _with_material(origin)
+    try:
+        case = Case.model_validate(origin.completed or origin.document, context={"folder": origin.folder})
+    except ValidationError as errors:
+        raise located_error(errors, origin, Case) from None
+    case._origin, case._supply = origin, supply
+    if case.air.weather is not None:
+        from .weather import with_weather
+
+        case = case.model_copy(update={"air": with_weather(case.air, case.time.end, origin)})
+    return case
+
+
+def _with_material(origin: Origin) -> tuple[Origin, Supply | None]:
+    name = value_at(origin.document, ("grain", "material"))
+    if not isinstance(name, str):
+        return replace(origin, completed=None), None
+    try:
+        completed, supply = with_material(origin.document, find_crop(name, origin.folder))
+    except ValueError as problem:
+        raise origin.error(InputError, getattr(problem, "key", "grain.material"), str(problem)) from None
+    return replace(origin, completed=completed), supply
+
+
+def case_as_toml(case: Case, folder: Path, heading: str) -> str:
+    """The text of a case file that runs from `folder`."""
+    import tomlkit
+
+    def relocated(item: Any, key: str = "") -> Any:
+        if isinstance(item, dict):
+            return {name: relocated(value, name) for name, value in item.items()}
+        if isinstance(item, list):
+            return [relocated(value) for value in item]
+        is_path = isinstance(item, str) and key.rpartition(".")[2] in ("file", "weather", "material")
+        if is_path and case.path_of(item).is_file():
+            return os.path.relpath(case.path_of(item).resolve(), folder.resolve())
+        return item
+
+    return f"# {heading}\n" + tomlkit.dumps({"format": CASE_FORMAT} | relocated(case.origin.document))

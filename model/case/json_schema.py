@@ -1,0 +1,32 @@
+"""The case file's JSON Schema, for editors to complete and check keys with."""
+
+from typing import Any
+
+from .case import Case
+
+# Tables that may be given by one word, lists that may be one item, and keys that a material may supply.
+_NAMED = ("Resistance", "WeatherFile")
+_SINGLE = ("physics", "control")
+_SUPPLIED = ("physics", "shape", "porosity")
+
+
+def case_schema() -> dict[str, Any]:
+    schema = _with_units(Case.model_json_schema())
+    tables = schema["$defs"]
+    for table, key in zip((schema, tables["Grain"], tables["Bed"]), _SUPPLIED, strict=True):
+        table["required"] = [name for name in table["required"] if name != key]
+    for name in _NAMED:
+        tables[name] = {"anyOf": [{"type": "string"}, tables[name]]}
+    for key in _SINGLE:
+        schema["properties"][key] = {"anyOf": [schema["properties"][key], schema["properties"][key]["items"]]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema | {"title": "grainfem case"}
+
+
+def _with_units(item: Any) -> Any:
+    """Wherever a number may stand, so may a string with its unit."""
+    if isinstance(item, list):
+        return [_with_units(entry) for entry in item]
+    if not isinstance(item, dict):
+        return item
+    schema = {key: _with_units(value) for key, value in item.items()}
+    return schema | {"type": ["number", "string"]} if schema.get("type") == "number" else schema

@@ -1,0 +1,72 @@
+"""The layers of a case, each with the properties that it has itself or takes from [grain]."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import quoted
+from ..materials.isotherms import Isotherm
+from ..materials.properties import RULES, Varying
+from ..schema.general import Layer
+from .case import Case
+
+DEFAULTS = {
+    "heat_source": 0.0,
+    "water_loss": 0.0,
+    "partition": 1.0,
+    "thermogradient": 0.0,
+    "moisture_expansion": 0.0,
+    "thermal_expansion": 0.0,
+    "strain_diffusivity": 0.0,
+}
+_ALTERNATIVES = {"conductivity": "thermal_diffusivity", "thermal_diffusivity": "conductivity"}
+
+
+@dataclass(frozen=True)
+class Material:
+    """The properties of one layer, and the key under which each was given."""
+
+    name: str
+    key: str
+    values: dict[str, float | Varying]
+    keys: dict[str, str]
+    isotherm: Isotherm | None = None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def at(self, name: str, temperature: Any, moisture: Any) -> Any:
+        value = self.values[name]
+        return value(temperature, moisture) if isinstance(value, Varying) else value
+
+    def varies(self, *names: str) -> bool:
+        return any(isinstance(self.values.get(name), Varying) for name in names)
+
+    def is_zero(self, name: str) -> bool:
+        return self.values[name] == 0
+
+    @property
+    def partition(self) -> float:
+        return float(self.at("partition", np.nan, np.nan))
+
+
+def materials_of(case: Case) -> tuple[Material, ...]:
+    """The layers from the centre outwards. A grain without layers has the one layer "grain"."""
+    materials: list[Material] = []
+    for index, layer in enumerate(case.grain.layers or (Layer(name="grain"),)):
+        key = f"grain.layers.{index}" if case.grain.layers else "grain"
+        name = layer.name or f"layer{index + 1}"
+        if name in (material.name for material in materials):
+            raise case.refusal(f"{key}.name", f"two layers are called {quoted(name)}; give each its own name")
+        values: dict[str, float | Varying] = dict(DEFAULTS)
+        keys = {}
+        for table, prefix in ((case.grain, "grain"), (layer, key)):
+            for entry in (*RULES, "partition"):
+                if (value := getattr(table, entry)) is not None:
+                    values.pop(_ALTERNATIVES.get(entry, ""), None)
+                    values[entry], keys[entry] = value, f"{prefix}.{entry}"
+        if isotherm := layer.isotherm or case.grain.isotherm:
+            keys["isotherm"] = f"{key if layer.isotherm else 'grain'}.isotherm"
+        materials.append(Material(name, key, values, keys, isotherm))
+    return tuple(materials)

@@ -1,0 +1,60 @@
+"""Warnings about values that are possible but look like a slip in the units."""
+
+from collections.abc import Iterator
+
+from ..materials.properties import RULES
+from .case import Case
+from .layers import Material
+
+# Wide enough for anything from a rapeseed to a pumpkin.
+USUAL = {
+    "conductivity": (0.005, 5),
+    "density": (50, 3000),
+    "specific_heat": (300, 6000),
+    "diffusivity": (1e-15, 1e-6),
+    "youngs_modulus": (1e4, 1e11),
+    "tensile_strength": (1e3, 1e9),
+}
+USUAL_SIZE = (2e-5, 0.25)
+HOTTEST = 250
+WETTEST = 6
+
+
+def suspect_values(case: Case, materials: tuple[Material, ...], size: float) -> Iterator[str]:
+    if not USUAL_SIZE[0] <= size <= USUAL_SIZE[1]:
+        yield f'The kernel measures {size:g} m from centre to surface. A bare length is in metres; write "2 mm".'
+    given = {
+        (material.keys[name], name, value)
+        for material in materials
+        for name, value in material.values.items()
+        if name in USUAL and name in material.keys and isinstance(value, float)
+    }
+    for key, name, value in sorted(given):
+        if not USUAL[name][0] <= value <= USUAL[name][1]:
+            yield f"{key} is {value:g} {RULES[name].kind.unit}, which is unusual for grain. Check its unit."
+    end = case.time.end
+    for key, profile in (("temperature", case.initial.temperature), ("moisture", case.initial.moisture)):
+        if profile is not None:
+            yield from _suspect_state(f"initial.{key}", profile.bounds()[1])
+    for key, signal in (
+        ("temperature", case.air.temperature),
+        ("equilibrium_moisture", case.air.equilibrium_moisture),
+    ):
+        if signal is not None:
+            yield from _suspect_state(f"air.{key}", signal.bounds(end)[1])
+    goals = {"target.moisture": case.target.moisture, "target.temperature": case.target.temperature}
+    for key, goal in goals.items():
+        yield from _suspect_state(key, goal or 0.0)
+    if (
+        case.air.heater
+        and case.air.temperature
+        and (highest := case.air.heater.bounds(end)[1]) <= case.air.temperature.bounds(end)[0]
+    ):
+        yield f"air.heater never acts: it is the temperature to heat to, not a rise, and reaches only {highest:g} °C."
+
+
+def _suspect_state(key: str, highest: float) -> Iterator[str]:
+    if key.endswith("temperature") and highest > HOTTEST:
+        yield f'{key} reaches {highest:g} °C. A bare temperature is in °C; for kelvin write "{highest:g} K".'
+    if key.endswith("moisture") and highest > WETTEST:
+        yield f'{key} reaches {highest:g} kg per kg of dry matter. For a percentage write "{highest:g} % wb" or db.'

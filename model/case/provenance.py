@@ -1,0 +1,55 @@
+"""Which of a material's values a run used: their sources, their estimates, and where the run left their ranges."""
+
+from collections.abc import Collection, Mapping
+
+from .case import Case
+
+_SIZE_KEYS = ("radius", "semi_axes", "extent", "thickness", "length", "sides")
+_UNITS = {"temperature": "°C", "moisture": "kg/kg"}
+
+
+def _used(case: Case, properties: Collection[str]) -> list[str]:
+    keys = case.supply.keys if case.supply else ()
+    return [key for key in keys if key.startswith("bed.") or key.rpartition(".")[2] in (*properties, *_SIZE_KEYS)]
+
+
+def sources_used(case: Case, properties: Collection[str]) -> list[dict[str, str]]:
+    """For each value used, its "key" and either its "source" or what its "estimate" rests on."""
+    if case.supply is None:
+        return []
+    crop, entries = case.supply.crop, []
+    for key in _used(case, properties):
+        about = crop.content.about.get(key)
+        if about and about.estimate:
+            entries.append({"key": key, "estimate": about.estimate})
+        else:
+            entries.append({"key": key, "source": crop.citation(key) or f"the material {crop.name}"})
+    return entries
+
+
+def material_warnings(case: Case, properties: Collection[str]) -> list[str]:
+    if case.supply is None:
+        return []
+    warnings = [f"{key} is not given, so {value} is assumed." for key, value in case.supply.assumed.items()]
+    if estimates := [entry["key"] for entry in sources_used(case, properties) if "estimate" in entry]:
+        warnings.append(
+            f"These values of {case.supply.crop.name} are estimates with no source: {', '.join(estimates)}."
+        )
+    return warnings
+
+
+def range_warnings(case: Case, properties: Collection[str], seen: Mapping[str, tuple[float, float]]) -> list[str]:
+    """`seen` holds the grain's lowest and highest temperature and moisture."""
+    warnings = []
+    for name, (low, high) in seen.items():
+        outside = []
+        for key in _used(case, properties):
+            assert case.supply is not None
+            limits = getattr(case.supply.crop.content.about.get(key), name, None)
+            slack = 0.01 * (limits[1] - limits[0]) if limits else 0
+            if limits and (low < limits[0] - slack or high > limits[1] + slack):
+                outside.append(f"{key} ({limits[0]:g} to {limits[1]:g})")
+        if outside:
+            span = f"{low:.3g} to {high:.3g} {_UNITS[name]}"
+            warnings.append(f"The grain's {name} spans {span}, outside the range of {', '.join(outside)}.")
+    return warnings

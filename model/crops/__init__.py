@@ -1,0 +1,1 @@
+"""The shipped crops, and the reader of material files."""

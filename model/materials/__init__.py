@@ -1,0 +1,1 @@
+"""What grain is like: its properties and its sorption isotherms."""

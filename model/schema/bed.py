@@ -1,0 +1,156 @@
+"""The tables of a case file that describe a bed and its fan."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
+
+from .. import units
+from ..air.signals import DESCRIBED, Signal, signal_of
+from ..reading import base
+from ..reading.base import NOT_NEGATIVE, KeyProblem, Limits, Quantity, Settings
+from .conditions import column_kind
+
+MAX_CELLS_IN_CHAIN = 100_000
+
+Position = Annotated[float, BeforeValidator(Quantity(units.LENGTH, NOT_NEGATIVE))]
+Porosity = Annotated[float, BeforeValidator(Quantity(units.NUMBER, Limits(0, 1, "above 0 and below 1")))]
+Side = Literal["floor", "top", "wall", "inner"]
+
+# The keys that only some shapes have: those needed, and those allowed.
+_SHAPE_KEYS = {
+    "column": ((), ("area",)),
+    "bin": (("radius",), ("inner_radius", "peak", "wall", "zones", "inlets", "outlets")),
+    "section": (("width",), ("length", "peak", "wall", "zones", "inlets", "outlets")),
+}
+
+
+class Opening(Settings):
+    """A stretch of a side: offsets along the floor or the top, heights along a wall. By default all of it."""
+
+    side: Side
+    start: Annotated[Position | None, Field(alias="from")] = None
+    to: Position | None = None
+
+
+class Zone(Settings):
+    porosity: Porosity
+    height: tuple[Position, Position] | None = None
+    offset: tuple[Position, Position] | None = None
+
+
+class Wall(Settings):
+    heat_transfer: Annotated[float, BeforeValidator(Quantity(units.HEAT_TRANSFER, NOT_NEGATIVE))]
+    # By default that of the outside air, before any heater.
+    temperature: Annotated[Signal, signal_of(base.TEMPERATURE), DESCRIBED] | None = None
+
+
+class Resistance(Settings):
+    model: Literal["darcy", "ergun", "hukill-ives"]
+    permeability: Annotated[float, BeforeValidator(Quantity(units.AREA))] | None = None
+    a: base.PositiveNumber | None = None
+    b: base.PositiveNumber | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_name(cls, given: Any) -> Any:
+        return {"model": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _check_constants(self) -> Self:
+        for key, owner in (("permeability", "darcy"), ("a", "hukill-ives"), ("b", "hukill-ives")):
+            if getattr(self, key) is not None and self.model != owner:
+                raise KeyProblem(key, f'belongs to the model "{owner}"')
+        if self.model == "hukill-ives" and None in (self.a, self.b):
+            raise ValueError('needs its constants, as in { model = "hukill-ives", a = 2.7e4, b = 8.77 }')
+        return self
+
+
+class Bed(Settings):
+    shape: Literal["column", "bin", "section"]
+    height: base.Length
+    area: Annotated[float, BeforeValidator(Quantity(units.AREA))] | None = None
+    radius: base.Length | None = None
+    inner_radius: Position | None = None
+    width: base.Length | None = None
+    length: base.Length | None = None
+    peak: Position | None = None
+    porosity: Porosity
+    zones: Annotated[tuple[Zone, ...], Field(max_length=20)] | None = None
+    conductivity: Annotated[float, BeforeValidator(Quantity(units.CONDUCTIVITY, NOT_NEGATIVE))] = 0.0
+    dispersion: Annotated[float, BeforeValidator(Quantity(units.DIFFUSIVITY, NOT_NEGATIVE))] = 0.0
+    ends: Literal["flow", "fixed"] = "flow"
+    model: Literal["continuum", "cells"] = "continuum"
+    cells: Annotated[base.Count, Field(ge=1, le=MAX_CELLS_IN_CHAIN)] | None = None
+    resistance: Resistance = Field(default_factory=lambda: Resistance(model="ergun"))
+    inlets: Annotated[tuple[Opening, ...], Field(max_length=50)] | None = None
+    outlets: Annotated[tuple[Opening, ...], Field(max_length=50)] | None = None
+    wall: Wall | None = None
+    fan_efficiency: base.Fraction = 1.0
+
+    @model_validator(mode="after")
+    def _check_keys_fit_together(self) -> Self:
+        needed, allowed = _SHAPE_KEYS[self.shape]
+        for key in (key for keys in _SHAPE_KEYS.values() for key in keys[0] + keys[1]):
+            if key in needed and getattr(self, key) is None:
+                raise KeyProblem(key, f'is missing; the shape "{self.shape}" needs it')
+            if key not in needed + allowed and getattr(self, key) is not None:
+                raise KeyProblem(key, f'does not apply to the shape "{self.shape}"')
+        if (self.inner_radius or 0) >= (self.radius or math.inf):
+            raise KeyProblem("inner_radius", f"must be less than the radius, {self.radius:g} m")
+        for key, special in (("ends", "fixed"), ("model", "cells")):
+            if getattr(self, key) == special and self.shape != "column":
+                raise KeyProblem(key, f'"{special}" is for the shape "column"')
+        if self.model == "cells":
+            if self.cells is None:
+                raise KeyProblem("cells", 'is missing; the model "cells" needs their number')
+            if self.ends == "fixed" or self.conductivity:
+                key = "conductivity" if self.conductivity else "ends"
+                raise KeyProblem(key, 'the model "cells" has flow through its ends and no conduction')
+        elif self.cells is not None:
+            raise KeyProblem("cells", 'is for model = "cells"; to fix the mesh, give solver.mesh_size')
+        return self
+
+
+class ControlRule(Settings):
+    """A switch with hysteresis: on above one value and off below a lower one, or the other way round."""
+
+    probe: str | None = None
+    quantity: str = "mean_temperature"
+    relative_to_inlet: StrictBool = False
+    on_above: float | None = None
+    off_below: float | None = None
+    on_below: float | None = None
+    off_above: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _convert_thresholds(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        kind = column_kind(str(given.get("quantity", "temperature")))
+        threshold, converted = Quantity(kind, base.FINITE, given.get("relative_to_inlet") is True), {}
+        for key in given.keys() & {"on_above", "off_below", "on_below", "off_above"}:
+            try:
+                converted[key] = threshold(given[key])
+                if kind == units.RELATIVE_HUMIDITY and abs(converted[key]) > 1:
+                    raise ValueError('must be at most 1, or a percentage such as "65 %"')
+            except ValueError as problem:
+                raise KeyProblem(key, str(problem)) from None
+        return given | converted
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        given = {key for key in ("on_above", "off_below", "on_below", "off_above") if getattr(self, key) is not None}
+        if given not in ({"on_above", "off_below"}, {"on_below", "off_above"}):
+            raise ValueError("give either on_above and off_below, or on_below and off_above")
+        low, high = self.band
+        if low >= high:
+            lower, upper = sorted(given, key=lambda key: key.endswith("above"))
+            raise KeyProblem(lower, f"must be less than {upper}, or the fan would switch without end")
+        return self
+
+    @property
+    def band(self) -> tuple[float, float]:
+        pair = (self.on_below, self.off_above) if self.on_above is None else (self.off_below, self.on_above)
+        return float(pair[0] or 0), float(pair[1] or 0)

@@ -1,0 +1,52 @@
+"""The tables of a case file that describe fits, comparisons, sweeps and optimizations."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from .. import units
+from ..air.signals import TableOptions
+from ..reading import base
+from ..reading.base import FINITE, Quantity, Settings
+from .general import Name
+
+
+class CurveKeys(TableOptions):
+    """How to read one measured curve."""
+
+    observe: str | None = None
+    value_column: str | int | None = None
+    dry_mass: base.Mass | None = None
+    delay: Annotated[float, BeforeValidator(Quantity(units.TIME, FINITE))] | None = None
+    uncertainty: base.PositiveNumber | None = None
+
+
+class FitCurve(CurveKeys):
+    file: str | None = None
+    parameters: tuple[str, ...] = ()
+    set: dict[str, Any] = Field(default_factory=dict)
+
+
+class Fit(CurveKeys):
+    parameters: Annotated[tuple[str, ...], Field(max_length=20)]
+    curves: tuple[FitCurve, ...] = ()
+
+
+class Variant(Settings):
+    name: Name
+    set: dict[str, Any] = Field(default_factory=dict)
+
+
+class Sweep(Settings):
+    """Every point of `points` is run at every combination of the lists in `grid`."""
+
+    grid: dict[str, Any] = Field(default_factory=dict)
+    points: tuple[dict[str, Any], ...] = ()
+
+
+class Optimize(Settings):
+    parameters: Annotated[dict[str, Any], Field(min_length=1)]
+    minimize: Literal["time", "energy"] = "time"
+    max_temperature: Annotated[float, BeforeValidator(base.TEMPERATURE)] | None = None
+    max_tensile_stress: Annotated[float, BeforeValidator(Quantity(units.PRESSURE))] | None = None
+    evaluations: Annotated[base.Count, Field(ge=10, le=10_000)] | None = None

@@ -1,0 +1,1 @@
+"""Weather files. docs/weather.md says what is read."""

@@ -1,0 +1,202 @@
+"""The air's equations in a bed: what it stores, and what flow, conduction, dispersion and walls bring to each node."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from mpi4py import MPI  # noqa: F401
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from ....model.air import moist
+from ....model.arrays import Floats
+from ...fem.algebra import LinearSolver, Matrix, QuickProduct, Resource
+from ...tracing.programs import Traced
+from .downwind import DownwindSolver, downwind_order, factorized
+from .space import Operator
+from .supply import AirSupply, Conditions
+
+# The quantities that operators act on. The first two are what each equation conserves.
+_TEMPERATURE, _VAPOR_ENTHALPY = 2, 3
+# The places outside the bed, in the order of `Conditions.outside`.
+_NEAR, _FAR, _WALL = range(3)
+# Sets of terms whose matrices are kept. A changing flow passes through many, and in 2D each is large.
+_MOST_JOINED = 4
+
+
+class _Term(NamedTuple):
+    equation: int
+    quantity: int
+    operator: Operator
+    # The first of the places outside that the operator's loads draw on.
+    outside: int
+
+
+class AirTransport(Resource):
+    """Arrays of the air's unknowns are [field, node]."""
+
+    def __init__(self, supply: AirSupply) -> None:
+        bed, space = supply.bed, supply.space
+        self._supply, self._space, self._is_sorbing = supply, space, bed.kernel.is_sorbing
+        self._count, settings = len(bed.air_names), bed.settings
+        self.holding = np.outer(supply.at(0.0).density, space.volumes * space.porosity * (not bed.is_chain))
+        has_heat = bed.air_names[0] == "temperature"
+
+        def diffusion(by_region: Floats) -> Operator:
+            key = (by_region.tobytes(), bed.has_fixed_ends)
+            space.attachments[key] = space.attachments.get(key) or space.diffusion(by_region, bed.has_fixed_ends)
+            return space.attachments[key]
+
+        self._conduction = diffusion(np.ones_like(space.porosities)) if settings.conductivity and has_heat else None
+        self._dispersion = diffusion(space.porosities) if settings.dispersion and bed.kernel.field("moisture") else None
+        self._wall = space.wall if settings.wall and has_heat else None
+        operators = [operator for pattern in supply.patterns for operator in pattern.carrying.values()]
+        self._lay_out(operators[0], [*operators, *filter(None, (self._conduction, self._dispersion, self._wall))])
+        self._latest: tuple[Conditions, tuple[_Term, ...], tuple[float, ...]] | None = None
+        self._solver: LinearSolver | DownwindSolver | None = None
+        self._joined: dict[tuple[_Term, ...], tuple[Traced, QuickProduct]] = {}
+        # Taking the latent heat out of the first equation leaves pivots that are safely positive.
+        self.mixing = np.array([[1, -moist.LATENT_HEAT], [0, 1]]) if self._is_sorbing else np.eye(self._count)
+
+    def _lay_out(self, carrying: Operator, operators: list[Operator]) -> None:
+        """One pattern of entries for all operators, and its expansion to all pairs of fields."""
+        layout, count = self._space.layout, self._count
+        width = layout.with_ghost_count
+        pattern = sparse.eye_array(layout.owned, width, format="csr") + sum(abs(item.matrix) for item in operators)
+        pattern.sort_indices()
+        self._columns = pattern.indices
+        keys = np.repeat(np.arange(layout.owned), np.diff(pattern.indptr)) * width + pattern.indices
+        self._diagonal = np.searchsorted(keys, np.arange(layout.owned) * (width + 1))
+        self._entries = {}
+        for item in operators:
+            entries = item.matrix.tocoo()
+            self._entries[item] = np.zeros(len(keys))
+            self._entries[item][np.searchsorted(keys, entries.row.astype(np.int64) * width + entries.col)] = (
+                entries.data
+            )
+        places = np.arange(1, 1 + len(keys) * count**2).reshape(count, count, -1).transpose(2, 0, 1)
+        blocks = sparse.bsr_array(
+            (places, pattern.indices, pattern.indptr), shape=(layout.owned * count, width * count)
+        )
+        # The solver's unknowns go node by node along the flow. These pick them from [field, node], and put them back.
+        nodes = downwind_order(carrying.matrix, self._space.nodes)
+        self._rows = np.add.outer(nodes, layout.owned * np.arange(count)).ravel()
+        self._places = np.argsort(self._rows)
+        expanded = blocks.tocsr()[np.add.outer(nodes * count, np.arange(count)).ravel()]
+        first = self._space.scalars.dofmap.index_map.local_range[0]
+        numbers = layout.with_ghosts(first + np.argsort(nodes).astype(float))
+        columns = numbers[expanded.indices // count] * count + expanded.indices % count
+        self._csr = expanded.indptr.astype(PETSc.IntType), columns.astype(PETSc.IntType)
+        self._order = expanded.data - 1
+
+    def carried(self, air: Any) -> Any:
+        """What each equation conserves, then the temperature and the vapour's enthalpy."""
+        if not self._is_sorbing:
+            return air[0], air[-1], air[0]
+        vapor = air[1] * moist.vapor_enthalpy(air[0])
+        return moist.DRY_AIR_HEAT * air[0] + vapor, air[1], air[0], vapor
+
+    def _carried_slopes(self, air: Floats) -> Floats:
+        """[quantity, field, node]."""
+        slopes = np.zeros((4, *air.shape))
+        slopes[0, 0] = slopes[1, -1] = slopes[_TEMPERATURE, 0] = 1
+        if self._is_sorbing:
+            slopes[0] = slopes[_VAPOR_ENTHALPY] = moist.VAPOR_HEAT * air[1], moist.vapor_enthalpy(air[0])
+            slopes[0, 0] += moist.DRY_AIR_HEAT
+        return slopes
+
+    def _terms(self, now: Conditions) -> tuple[tuple[_Term, ...], tuple[float, ...]]:
+        """Those that act now, and their factors."""
+        if self._latest is None or self._latest[0] is not now:
+            acting = dict(self._each_term(now))
+            self._latest = now, tuple(acting), tuple(acting.values())
+        return self._latest[1:]
+
+    def _each_term(self, now: Conditions) -> Iterator[tuple[_Term, float]]:
+        settings, entering = self._supply.bed.settings, _FAR if now.flow < 0 else _NEAR
+        for weight, pattern in zip(now.weights.tolist(), self._supply.patterns, strict=True):
+            for equation in range(self._count if weight and now.flow else 0):
+                factor = weight * abs(now.flow) * now.density[equation]
+                yield _Term(equation, equation, pattern.carrying[now.direction], entering), factor
+        if self._conduction:
+            yield _Term(0, _TEMPERATURE, self._conduction, _NEAR), settings.conductivity
+        if self._dispersion:
+            factor = settings.dispersion * now.density[-1]
+            yield _Term(self._count - 1, 1, self._dispersion, _NEAR), factor
+            if self._is_sorbing:
+                yield _Term(0, _VAPOR_ENTHALPY, self._dispersion, _NEAR), factor
+        if self._wall and settings.wall:
+            yield _Term(0, _TEMPERATURE, self._wall, _WALL), settings.wall.heat_transfer
+
+    def _join(self, terms: tuple[_Term, ...]) -> tuple[Traced, QuickProduct]:
+        """What gives each term's quantity times its factor, and one matrix from those to all that is `brought`."""
+
+        def scaled(air: Any, *factors: Any) -> tuple[list[Any]]:
+            carried = self.carried(air)
+            return ([factor * carried[term.quantity] for term, factor in zip(terms, factors, strict=True)],)
+
+        blocks = []
+        for equation, _, operator, outside in terms:
+            loads = np.zeros((3, len(operator.drain)))
+            loads[outside : outside + len(operator.loads)] = operator.loads
+            drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
+            parts = sparse.hstack([-operator.matrix, loads.T]), np.append(-drain, loads.sum(axis=1))[None]
+            blocks.append([sparse.kron(sparse.eye_array(self._count, 1, k=-equation), part, "csr") for part in parts])
+        return Traced(scaled), QuickProduct(sparse.block_array(list(zip(*blocks, strict=True)), format="csr"))
+
+    def _with_ghosts(self, air: Floats) -> Floats:
+        return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
+
+    def brought(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
+        """What the air gains at each node, and what this rank's boundary lets in. The next call overwrites both."""
+        terms, factors = self._terms(now)
+        if not terms:
+            return np.zeros(air.shape), np.zeros(self._count)
+        if terms not in self._joined:
+            if len(self._joined) == _MOST_JOINED:
+                del self._joined[next(iter(self._joined))]
+            self._joined[terms] = self._join(terms)
+        scale, product = self._joined[terms]
+        everywhere = np.concatenate([self._with_ghosts(air), now.outside], axis=1)
+        scale(everywhere, *factors, into=[product.values.reshape(len(terms), -1)])
+        product.update()
+        return product.result[: air.size].reshape(air.shape), product.result[air.size :]
+
+    def linearize(self, now: Conditions, air: Floats) -> Floats:
+        """Gives the slopes [equation, field, node] of what the air stores, and of what the boundary lets in."""
+        slopes, owned = self._carried_slopes(self._with_ghosts(air)), air.shape[1]
+        self._stored_slope = self.holding[:, None] * slopes[: self._count, :, :owned]
+        self._losses = np.zeros((self._count, self._count, len(self._columns)))
+        entering_slope = np.zeros((self._count, self._count, owned))
+        for term, factor in zip(*self._terms(now), strict=True):
+            slope = factor * slopes[term.quantity]
+            self._losses[term.equation] += self._entries[term.operator] * slope.take(self._columns, axis=1)
+            entering_slope[term.equation] -= term.operator.drain * slope[:, :owned]
+        return np.array([self._stored_slope, entering_slope])
+
+    def factorize(self, shift: float, to_grain: Floats) -> None:
+        """`to_grain` [equation, field, node] is how much more the grain takes for a change of the air."""
+        values = self._losses.copy()
+        values[:, :, self._diagonal] += shift * self._stored_slope + to_grain
+        values = (self.mixing @ values.reshape(self._count, -1)).ravel()[self._order]
+        if self._solver is None:
+            size = (self._space.layout.owned * self._count, None)
+            self._matrix = PETSc.Mat().createAIJ((size, size), csr=(*self._csr, values), comm=self._space.comm)
+            matrix, is_column = Matrix(self._matrix), self._space.shape.dimension == 1
+            # Where anything spreads against the flow, a factorization is quicker than sweeps.
+            is_direct = is_column or self._conduction or self._dispersion
+            self._solver = factorized(matrix, banded=is_column) if is_direct else DownwindSolver(matrix)
+        else:  # The solver notices, and factorizes again on the same pattern.
+            self._matrix.setValuesCSR(*self._csr, values)
+            self._matrix.assemble()
+
+    def solve(self, load: Floats) -> Floats:
+        """The air's change, for a residual that has been multiplied by `mixing`."""
+        assert self._solver is not None
+        return self._solver.solve(load.take(self._rows)).take(self._places).reshape(load.shape)
+
+    def close(self) -> None:
+        if self._solver is not None:
+            self._solver.close()
+        self._solver = None

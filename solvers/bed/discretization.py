@@ -1,0 +1,169 @@
+"""The ladder of a bed's discretizations: cells that follow the width of its fronts, and ever finer kernels."""
+
+import math
+from collections import OrderedDict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...geometry.beds import Face, bed_mesh, spaced
+from ...geometry.frames import frame_of
+from ...geometry.grading import GROWTH, Grading, graded_plan
+from ...geometry.shapes import Body
+from ...model.arrays import Floats
+from ..kernel.elements import discretization as kernel_rungs
+from ..runtime.parallel import ALONE, WORLD
+from . import kernels as grains
+from .air.space import AirSpace
+from .problem import Bed
+
+DEFAULT_DEGREE = {1: 4, 2: 2}
+# Numbers held for the kernels, which is nearly all the memory of a bed: 8 bytes each.
+MAX_NUMBERS = 1e9
+MAX_REFINED_NUMBERS = 1.5e8
+MAX_REFINED_NODES = {1: 20_000, 2: 150_000}
+_FIRST_CELLS = {1: 40, 2: 10}  # at most, along an axis at level 0, besides those at corners
+
+
+@dataclass(frozen=True)
+class Rung:
+    edges: tuple[tuple[float, ...], ...]
+    degree: int
+    kernel: kernel_rungs.Rung | None
+    patterns: int
+    step_tolerance: float
+    shortest: float
+    time_step: float | None = None
+
+    @property
+    def nodes(self) -> int:
+        return math.prod((len(along) - 1) * (self.degree + 1) for along in self.edges)
+
+
+@dataclass(frozen=True)
+class _Front:
+    """After travelling x, a step in the entering air has spread over about √(2 × length × x)."""
+
+    length: float
+    # How far it travels in the shortest time that matters, and the thickness of a layer at a fixed face.
+    reach: float
+    layer: float
+
+    def width(self, distance: Floats) -> Floats:
+        return np.sqrt(2 * self.length * np.maximum(distance, max(self.reach, self.length / 2)))
+
+
+def _fronts(bed: Bed, shortest: float) -> list[_Front]:
+    kernel, shape, settings = bed.kernel, bed.shape, bed.settings
+    areas = [
+        sum(shape.area_of(opening) for opening in shape.openings if opening.face == face) for face in list(Face)[:2]
+    ]
+    speed = max(map(abs, bed.flow.bounds(kernel.end))) / max(areas)
+    air, solid, fronts = kernel.stream.properties(0.0), 1 - settings.porosity, []
+    for field in kernel.fields[:1] if kernel.is_sorbing else kernel.fields:
+        is_heat = field.name == "temperature"
+        held, seen = (air.density * air.specific_heat, 1.0) if is_heat else (1.0, bed.slope)
+        mixing = settings.conductivity if is_heat else settings.porosity * settings.dispersion
+        depth = min(kernel.body.equivalent_radius / 5, math.sqrt(field.diffusivity[-1] * shortest))
+        inner = 0.0 if kernel.method == "lumped" else depth / field.conductance[-1]
+        exchange = solid * bed.specific_surface * seen / (1 / max(field.transfer * field.skin[-1], 1e-300) + inner)
+        capacity = float(
+            settings.porosity * held + solid * seen * field.capacity @ kernel.body.layer_volumes / kernel.body.volume
+        )
+        carried = max(held * speed, 1e-12 * capacity * shape.height / shortest)
+        layer = min(mixing / carried, math.sqrt(mixing * shortest / capacity), math.sqrt(mixing / exchange))
+        fronts.append(_Front(min(carried / exchange + mixing / carried, 1e30), carried / capacity * shortest, layer))
+    return fronts
+
+
+def _graded_edges(bed: Bed, axis: int, level: int, shortest: float) -> tuple[float, ...]:
+    shape, breaks = bed.shape, bed.shape.breaks(axis)
+    is_walled = axis == 0 and bed.settings.wall is not None
+    if shape.dimension == 2 and not shape.varies_along(axis) and not is_walled:
+        return tuple(np.linspace(breaks[0], breaks[-1], 5).tolist())
+    span, fronts = breaks[-1] - breaks[0], _fronts(bed, shortest)
+    reverses = bed.flow.bounds(bed.kernel.end)[0] < 0
+    across = [
+        opening for opening in shape.openings if opening.axis != axis and (opening.face == Face.INLET or reverses)
+    ]
+    entries = [breaks[0] if opening.side in ("floor", "inner") else breaks[-1] for opening in across]
+
+    def for_fronts(positions: Floats) -> Floats:
+        distance = np.min([np.abs(positions - entry) for entry in entries], axis=0) if entries else span + 0 * positions
+        width = np.min([front.width(np.asarray(distance, dtype=float)) for front in fronts], axis=0)
+        return 2 / span + 1 / ((DEFAULT_DEGREE[shape.dimension] + 1) * 0.7 * width)
+
+    # Towards these points cells shrink geometrically, down to a size that falls with each level.
+    points = dict.fromkeys(shape.corners(axis), 0.08 * min(span, *np.diff(breaks)) * 0.35**level)
+    layers = [max(front.layer, 1e-5 * span) for front in fronts if front.layer]
+    if shape.dimension == 1 and layers:
+        thinnest = min(layers) if bed.has_fixed_ends else max(min(layers), span / 100)
+        points |= dict.fromkeys((breaks[0], breaks[-1]), thinnest * 0.7**level)
+    if is_walled:
+        walls = breaks[-1:] if shape.kind == "bin" else (breaks[0], breaks[-1])
+        points |= dict.fromkeys(walls, max(min(layers, default=0), span / 100) * 0.6**level)
+    first = len(spaced(breaks, for_fronts, 1)) - 1
+    fineness = GROWTH**level * min(1, _FIRST_CELLS[shape.dimension] / first)
+
+    def density(positions: Floats) -> Floats:
+        near: list[Floats] = [1 / (np.abs(positions - point) + size) for point, size in points.items()]
+        return fineness * for_fronts(positions) + (0.55 + 0.15 * level) * np.max(near or [0 * positions], axis=0)
+
+    return spaced(breaks, density, level + 1)
+
+
+def _kernel_rung(bed: Bed, level: int, shortest: float) -> kernel_rungs.Rung | None:
+    if bed.kernel.method == "lumped":
+        return None
+    kernel = bed.kernel.on_isosurfaces()[0]
+    assert isinstance(kernel.body, Body)
+    # The air in a bed changes gradually, so its kernels start from a coarser mesh than one that stands alone.
+    grading = Grading(kernel_rungs.grading_for(kernel, 4 * shortest).penetration)
+    # Where a change crosses the whole kernel long before anyone looks, finer kernels would only cost time.
+    is_even = all(kernel.inner_time(field) < shortest / 5 for field in kernel.fields)
+    plan = graded_plan(kernel.body, frame_of(kernel.body, 1), grading, level // 2 if is_even else level)
+    return kernel_rungs.Rung(plan, grains.DEGREE, 0.0, shortest)
+
+
+def rung(bed: Bed, level: int, shortest: float, cell_size: float | None, time_step: float | None) -> Rung | None:
+    solver, shape = bed.case.solver, bed.shape
+    axes = (1,) if shape.dimension == 1 else (0, 1)
+    degree = solver.degree or (1 if cell_size and shape.dimension == 2 else DEFAULT_DEGREE[shape.dimension])
+    edges: tuple[tuple[float, ...], ...]
+    if bed.is_chain:
+        edges, degree = (tuple(np.linspace(0, shape.height, (bed.settings.cells or 1) + 1).tolist()),), 0
+    elif cell_size:
+        if (count := math.prod(np.ptp(shape.breaks(axis)) / cell_size for axis in axes)) > MAX_NUMBERS / 100:
+            raise bed.case.refusal(
+                "solver.mesh_size", f"makes {count:,.0f} cells; the limit is {MAX_NUMBERS / 100:,.0f}"
+            )
+        edges = tuple(spaced(shape.breaks(axis), lambda at: 0 * at + 1 / cell_size, 1) for axis in axes)
+    else:
+        edges = tuple(_graded_edges(bed, axis, level, shortest) for axis in axes)
+    tolerance = kernel_rungs.step_tolerance(solver.tolerance, level)
+    chosen = Rung(edges, degree, _kernel_rung(bed, level, shortest), 3 + 2 * level, tolerance, shortest, time_step)
+
+    size = len(bed.kernel.fields) * (
+        len(chosen.kernel.plan.edges[0]) * grains.DEGREE if chosen.kernel and chosen.kernel.plan else 1
+    )
+    numbers = chosen.nodes * (100 + 30 * size + (0 if bed.kernel.has_constant_properties else 25 * size))
+    if numbers > MAX_NUMBERS and (cell_size or level == 0):
+        problem = f"needs about {numbers * 8e-9:.0f} GB for its kernels, and the limit is {MAX_NUMBERS * 8e-9:.0f} GB"
+        raise bed.case.refusal("solver.mesh_size" if cell_size else "bed", problem)
+    is_modest = numbers <= MAX_REFINED_NUMBERS and chosen.nodes <= MAX_REFINED_NODES[shape.dimension]
+    return chosen if is_modest or cell_size or bed.is_chain or (level < 2 and numbers <= MAX_NUMBERS) else None
+
+
+_recent_spaces: OrderedDict[object, AirSpace] = OrderedDict()
+
+
+def space_for(bed: Bed, chosen: Rung) -> AirSpace:
+    """A column is solved by every rank alone: sharing it out would cost more than it saves."""
+    comm = ALONE if bed.shape.dimension == 1 or bed.kernel.is_alone else WORLD
+    key = (bed.shape, chosen.edges, chosen.degree, comm.size)
+    if key not in _recent_spaces:
+        while len(_recent_spaces) >= (6 if bed.shape.dimension == 1 else 2):
+            _recent_spaces.popitem(last=False)
+        _recent_spaces[key] = AirSpace(comm, bed.shape, lambda: bed_mesh(bed.shape, chosen.edges), chosen.degree)
+    _recent_spaces.move_to_end(key)
+    return _recent_spaces[key]

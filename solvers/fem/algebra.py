@@ -1,0 +1,215 @@
+"""PETSc matrices and solvers behind NumPy arrays of this rank's own unknowns."""
+
+from typing import Any, Self
+
+from mpi4py import MPI  # noqa: F401
+
+import numpy as np
+from dolfinx import fem, la
+from dolfinx.fem import petsc
+from petsc4py import PETSc
+
+from ...model.arrays import Floats, Integers
+from ...model.errors import SolveError
+from ...model.interrupts import reclaim_signals
+
+reclaim_signals()  # PETSc has just started.
+
+# Above this a factorization takes more memory and time than multigrid.
+DIRECT_LIMIT = 200_000
+# Below this PETSc's own factorization is quicker to start than MUMPS.
+_SMALL = 3_000
+
+
+# Squaring the graph of high-order elements takes a third more memory, and weak links slow multigrid on graded cells.
+_MULTIGRID = {"pc_gamg_aggressive_square_graph": False, "pc_gamg_threshold": 0.02}
+
+
+class Singular(SolveError):
+    """A linear system had no usable solution."""
+
+
+class Resource:
+    """Something that holds PETSc objects. Under MPI they are freed only when all ranks say so together."""
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # After an error that only this rank has met, the others would never join in.
+        if kind is None or issubclass(kind, SolveError):
+            self.close()
+
+
+class Matrix(Resource):
+    def __init__(self, petsc_matrix: Any) -> None:
+        self.petsc = petsc_matrix
+        self._right, self._left = petsc_matrix.createVecs()
+
+    @classmethod
+    def of(cls, form: Any) -> "Matrix":
+        matrix = petsc.assemble_matrix(form)
+        matrix.assemble()
+        return cls(matrix)
+
+    def __matmul__(self, values: Floats) -> Floats:
+        self._right.array_w[:] = values
+        self.petsc.mult(self._right, self._left)
+        return self._left.array_r.copy()
+
+    def __rmatmul__(self, values: Floats) -> Floats:
+        self._left.array_w[:] = values
+        self.petsc.multTranspose(self._left, self._right)
+        return self._right.array_r.copy()
+
+    __array_ufunc__ = None  # so that `array @ matrix` comes here
+
+    def plus(self, *terms: tuple[float, "Matrix"]) -> "Matrix":
+        """This matrix plus multiples of others, whose entries lie within its own pattern."""
+        result = self.petsc.copy()
+        for factor, other in terms:
+            result.axpy(factor, other.petsc, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        return Matrix(result)
+
+    def dense(self) -> Floats:
+        """The whole matrix, on one rank."""
+        starts, columns, values = self.petsc.getValuesCSR()
+        dense = np.zeros(self.petsc.getSize())
+        dense[np.repeat(np.arange(len(dense)), np.diff(starts)), columns] = values
+        return dense
+
+    def diagonal(self) -> Floats:
+        self.petsc.getDiagonal(self._left)
+        return self._left.array_r.copy()
+
+    def close(self) -> None:
+        for item in (self.petsc, self._right, self._left):
+            item.destroy()
+
+
+class QuickProduct:
+    """A SciPy matrix on this rank alone, for products so small and frequent that SciPy's checks would outweigh them."""
+
+    def __init__(self, matrix: Any) -> None:
+        entries = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
+        self._matrix = PETSc.Mat().createAIJWithArrays(matrix.shape, entries, comm=PETSc.COMM_SELF)
+        self.result, self.values = map(np.zeros, matrix.shape)
+        self._vectors = [PETSc.Vec().createWithArray(part, comm=PETSc.COMM_SELF) for part in (self.values, self.result)]
+
+    def update(self) -> None:
+        """Overwrite `result` with the matrix times `values`."""
+        self._matrix.mult(*self._vectors)
+
+
+class LinearSolver(Resource):
+    """Solves with a matrix, which it takes over. The unknowns `held` stay zero."""
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        held: Integers,
+        *,
+        symmetric: bool,
+        definite: bool = False,
+        pivoting: bool = False,
+        planar: bool = False,
+        banded: bool = False,
+    ) -> None:
+        """`pivoting` is for zeros on the diagonal, and `planar` for meshes on which factorizing stays cheap.
+
+        A `banded` matrix is already in the best order for that.
+        """
+        self._matrix, self._held = matrix, held
+        operator = matrix.petsc
+        operator.zeroRowsColumns((held + operator.getOwnershipRange()[0]).astype(PETSc.IntType), 1.0)
+        self._values = np.zeros((2, operator.getLocalSize()[0]))
+        self._unknown, self._load = (
+            PETSc.Vec().createWithArray(values, operator.getSizes()[0], comm=operator.comm) for values in self._values
+        )
+        self._ksp = ksp = PETSc.KSP().create(operator.comm)
+        ksp.setOperators(operator)
+        size = operator.getSize()[0]
+        self.is_direct = size <= DIRECT_LIMIT or planar or (symmetric and not definite)
+        if self.is_direct:
+            is_small = size < _SMALL and operator.comm.size == 1 and not pivoting
+            ksp.setType("preonly")
+            ksp.pc.setType("cholesky" if symmetric and not is_small else "lu")
+            ksp.pc.setFactorSolverType("petsc" if is_small else "mumps")
+            operator.setOption(PETSc.Mat.Option.SPD, definite)
+            if is_small:
+                ksp.pc.setFactorShift(PETSc.Mat.FactorShiftType.NONE)
+                ksp.pc.setFactorPivot(1e-300)
+                ksp.pc.setFactorOrdering("natural" if banded else None)
+            else:
+                ksp.pc.setFactorSetUpSolverType()
+                ksp.pc.getFactorMatrix().setMumpsIcntl(14, 50)  # spare memory for pivoting, in per cent
+        else:
+            ksp.setType("cg" if definite else "gmres")
+            ksp.pc.setType("gamg")
+            ksp.setTolerances(atol=0.0, max_it=2000)
+            ksp.setOptionsPrefix("grainfem_")
+            options = PETSc.Options("grainfem_")
+            for name, value in _MULTIGRID.items():
+                options[name] = value
+            ksp.setFromOptions()
+        ksp.setUp()
+        self._factors = ksp.pc
+
+    def solve(self, load: Floats, accuracy: float = 1e-11) -> Floats:
+        """`accuracy` is relative, and matters only where the solver iterates."""
+        self._values[1] = load
+        if len(self._held):
+            self._values[1, self._held] = 0
+        if self.is_direct:  # For a small system, the way through the KSP takes longer than the solve.
+            self._factors.apply(self._load, self._unknown)
+            reason = self._factors.getFailedReason()
+        else:
+            self._load.stateIncrease()  # or PETSc would go by the last load's norm
+            self._ksp.setTolerances(rtol=accuracy)
+            self._ksp.solve(self._load, self._unknown)
+            reason = min(self._ksp.getConvergedReason(), 0)
+        if reason:
+            raise Singular(f"a linear system could not be solved (PETSc's reason {reason})")
+        return self._values[0].copy()
+
+    def close(self) -> None:
+        for item in (self._factors, self._ksp, self._unknown, self._load):
+            item.destroy()
+        self._matrix.close()
+
+
+class Layout:
+    """Which unknowns of a function space this rank owns, and the exchange with its neighbours."""
+
+    def __init__(self, space: Any) -> None:
+        dofs = space.dofmap
+        self.owned = dofs.index_map.size_local * dofs.index_map_bs
+        self.size = dofs.index_map.size_global * dofs.index_map_bs
+        self._vector = la.vector(dofs.index_map, dofs.index_map_bs)
+        self._array = self._vector.array
+        self.with_ghost_count = len(self._array)
+        self._is_shared = space.mesh.comm.size > 1
+
+    def with_ghosts(self, owned: Floats) -> Floats:
+        """The values on all the nodes of this rank's cells."""
+        if not self._is_shared:
+            return owned
+        self._array[: self.owned] = owned
+        self._vector.scatter_forward()
+        return self._array.copy()
+
+    def collected(self, local: Floats) -> Floats:
+        """Sums of contributions from all ranks, on the nodes that this one owns."""
+        if not self._is_shared:
+            return local
+        self._array[:] = local
+        self._vector.scatter_reverse(la.InsertMode.add)
+        return self._array[: self.owned].copy()
+
+    def assemble(self, form: Any) -> Floats:
+        local = np.zeros(self.with_ghost_count)
+        fem.assemble_vector(local, form)
+        return self.collected(local)

@@ -1,0 +1,160 @@
+"""A kernel's mesh in DOLFINx, with its finite-element space and the matrices of linear transport."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401
+
+import basix
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx import mesh as meshes
+
+from ...geometry.cells import CellMesh
+from ...geometry.frames import Frame
+from ...model.arrays import Floats, Integers
+from ..forms import transport as forms
+from ..runtime.compilation import compiled
+from ..runtime.parallel import ALONE, Comm, collectively
+from .algebra import Layout, Matrix
+
+ON_PLANE = 1e-9
+_FEWEST_CELLS = 8  # for each rank
+
+
+def distribute(
+    comm: Comm, build: Callable[[], CellMesh], with_neighbours: bool = False
+) -> tuple[Any, CellMesh, Integers]:
+    """Build a mesh on rank 0 and share it out. Gives DOLFINx's mesh, this rank's cells, and their numbers.
+
+    A mesh too small to give every rank some cells goes to each rank whole.
+    """
+    source = collectively(comm, lambda: build() if comm.rank == 0 else None)
+    header = source and (source.cell_type, source.order, source.points.shape[1], source.regions)
+    cell_type, order, dimension, regions = comm.bcast(header)
+    if comm.size > 1 and len(regions) < _FEWEST_CELLS * comm.size:
+        return distribute(ALONE, build)
+    element = basix.ufl.element(
+        "Lagrange", cell_type, order, lagrange_variant=basix.LagrangeVariant.equispaced, shape=(dimension,)
+    )
+    cells = source.cells if source else np.empty((0, element.dim // dimension), dtype=np.int64)
+    points = source.points if source else np.empty((0, dimension))
+    ghosts = meshes.GhostMode.shared_facet if with_neighbours else meshes.GhostMode.none
+    partitioner = meshes.create_cell_partitioner(ghosts, 2) if comm.size > 1 else None
+    mesh = meshes.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
+    if comm.size > 1 and not all(comm.allgather(mesh.topology.index_map(dimension).size_local)):
+        return distribute(ALONE, build)
+    numbers = np.asarray(mesh.topology.original_cell_index)
+    nodes = np.asarray(mesh.geometry.dofmaps[0]).reshape(len(numbers), cells.shape[1])
+    return mesh, CellMesh(mesh.geometry.x[:, :dimension], nodes, regions[numbers], cell_type, order), numbers
+
+
+class Coefficient:
+    """A function of a form that is set from an array whose first axis runs over this rank's cells."""
+
+    def __init__(self, space: Any) -> None:
+        self.function = fem.Function(space)
+        self._nodes = space.dofmap.list
+        self._values = self.function.x.array.reshape(-1, space.dofmap.bs)
+
+    def set(self, values: Floats) -> None:
+        self._values[self._nodes] = values.reshape(*self._nodes.shape, self._values.shape[1])
+
+
+class Space:
+    """Continuous elements of one degree on a kernel's mesh, in units of the kernel's size."""
+
+    def __init__(self, comm: Comm, build: Callable[[], CellMesh], frame: Frame, degree: int) -> None:
+        self.mesh, self.cells, self.cell_numbers = distribute(comm, build)
+        self.comm, self.frame, self.degree = comm if self.mesh.comm.size > 1 else ALONE, frame, degree
+        self.regions = self.cells.regions
+        self.scalars = fem.functionspace(self.mesh, self.lagrange(degree))
+        self.element = self.scalars.ufl_element().basix_element
+        self.nodes: Integers = self.scalars.dofmap.list
+        self.layout = Layout(self.scalars)
+
+        # Exact for the mass matrix on flat cells, with the radial weight where there is one.
+        self.quadrature_degree = 2 * degree + (2 if frame.dimension < 3 else self.cells.order > 1)
+        self.quadrature, self.quadrature_weights = basix.make_quadrature(
+            basix.CellType[self.cells.cell_type], self.quadrature_degree
+        )
+        self._exposed = self._exposed_facets()
+        tags = meshes.meshtags(self.mesh, frame.dimension - 1, self._exposed, np.ones_like(self._exposed))
+        radius, factor = ufl.SpatialCoordinate(self.mesh)[0], fem.Constant(self.mesh, np.array(frame.weight))
+        metadata = {"quadrature_degree": self.quadrature_degree}
+        self.over = forms.Measures(
+            factor[0] if frame.dimension == 3 else factor[0] + factor[1] * radius + factor[2] * radius**2,
+            ufl.Measure("dx", self.mesh, metadata=metadata),
+            ufl.Measure("ds", self.mesh, subdomain_id=1, subdomain_data=tags, metadata=metadata),
+        )
+        # What other parts of the solver build on this space, kept so that a fit builds it only once.
+        self.attachments: dict[Any, Any] = {}
+
+    def lagrange(self, degree: int, shape: tuple[int, ...] | None = None, discontinuous: bool = False) -> Any:
+        return basix.ufl.element("Lagrange", self.cells.cell_type, degree, shape=shape, discontinuous=discontinuous)
+
+    def by_cell(self, shape: tuple[int, ...] | None = None) -> Coefficient:
+        return Coefficient(fem.functionspace(self.mesh, self.lagrange(0, shape, discontinuous=True)))
+
+    def by_quadrature_point(self, *shape: int) -> Coefficient:
+        element = basix.ufl.quadrature_element(self.cells.cell_type, shape, "default", self.quadrature_degree)
+        return Coefficient(fem.functionspace(self.mesh, element))
+
+    def compile(self, form: Any) -> Any:
+        return compiled(form, self.comm)
+
+    def attached[T](self, build: Callable[..., T], *arguments: Any) -> T:
+        """`build(self, *arguments)`, made once."""
+        if (build, arguments) not in self.attachments:
+            self.attachments[build, arguments] = build(self, *arguments)
+        return self.attachments[build, arguments]
+
+    def _exposed_facets(self) -> Integers:
+        """The outer facets, less those on planes of symmetry and on the cut ends of an infinite body."""
+        dimension = self.frame.dimension
+        self.mesh.topology.create_connectivity(dimension - 1, dimension)
+        facets = meshes.exterior_facet_indices(self.mesh.topology)
+        if not self.frame.folded:
+            return facets
+        middles = meshes.compute_midpoints(self.mesh, dimension - 1, facets)[:, :dimension]
+        is_cut = (middles[:, list(self.frame.endless)] > 1 - ON_PLANE).any(axis=1)
+        return facets[(middles > ON_PLANE).all(axis=1) & ~is_cut]
+
+    @cached_property
+    def surface_nodes(self) -> Integers:
+        """The nodes on the exposed surface, ghosts included."""
+        return fem.locate_dofs_topological(self.scalars, self.frame.dimension - 1, self._exposed)
+
+
+class LinearForms:
+    """The terms of the weak form for one field whose coefficients are constant in each layer."""
+
+    def __init__(self, space: Space) -> None:
+        self._layout, self._regions, self._points = space.layout, space.regions, len(space.quadrature)
+        trial, test, over = ufl.TrialFunction(space.scalars), ufl.TestFunction(space.scalars), space.over
+        self._bulk, self._skin, self._density = space.by_cell(), space.by_cell(), space.by_quadrature_point()
+        bulk, skin = self._bulk.function, self._skin.function
+        self._storage = space.compile(forms.content(bulk * trial, test, over))
+        self._loss = space.compile(forms.conduction(bulk, trial, test, over) + forms.exchange(skin * trial, test, over))
+        self._content = space.compile(forms.content(self._density.function, test, over))
+        self._exchange = space.compile(forms.exchange(skin, test, over))
+
+    def storage(self, capacity: Floats) -> Matrix:
+        self._bulk.set(capacity[self._regions])
+        return Matrix.of(self._storage)
+
+    def loss(self, conductance: Floats, transfer: Floats) -> Matrix:
+        self._bulk.set(conductance[self._regions])
+        self._skin.set(transfer[self._regions])
+        return Matrix.of(self._loss)
+
+    def content(self, by_layer: Floats, by_point: Floats | float = 1.0) -> Floats:
+        self._density.set(by_layer[self._regions, None] * by_point * np.ones(self._points))
+        return self._layout.assemble(self._content)
+
+    def exchange(self, by_layer: Floats) -> Floats:
+        self._skin.set(by_layer[self._regions])
+        return self._layout.assemble(self._exchange)

@@ -1,0 +1,1 @@
+"""All the weak forms, in UFL. Each file begins with its equation."""

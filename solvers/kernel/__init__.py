@@ -1,0 +1,1 @@
+"""One kernel: its problem, and the methods that solve it."""

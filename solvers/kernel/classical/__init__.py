@@ -1,0 +1,1 @@
+"""A radial kernel by the classical methods: series, lumped, grid and Galerkin."""

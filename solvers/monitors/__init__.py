@@ -1,0 +1,1 @@
+"""Extremes, crossings and integrals over a run, for kernels and beds alike."""

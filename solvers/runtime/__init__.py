@@ -1,0 +1,1 @@
+"""What every solver needs of the machine: MPI, the compiler's cache, progress and timing."""

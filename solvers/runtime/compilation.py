@@ -1,0 +1,134 @@
+"""Compiling forms and the tracing's interpreter into a cache that survives interrupts and simultaneous runs."""
+
+import fcntl
+import hashlib
+import importlib.util
+import os
+import platform
+import re
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401
+
+from dolfinx import fem
+
+from ...model.errors import SolveError
+from .parallel import Comm
+
+_durations = [0.0]
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling and loading forms."""
+    return _durations[0]
+
+
+@cache
+def _processor() -> str | None:
+    """A name for this processor's instruction set, where the system tells it."""
+    info = Path("/proc/cpuinfo")
+    flags = re.search(r"^flags\s*:(.*)$", info.read_text(), re.MULTILINE) if info.exists() else None
+    return hashlib.sha256(flags[1].encode()).hexdigest()[:8] if flags else None
+
+
+@cache
+def cache_folder() -> Path:
+    """One folder for each kind of processor, since the nodes of a cluster may share a home."""
+    name = Path("grainfem", f"forms-{_processor() or platform.machine()}")
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / name
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "lock").touch()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="grainfem-forms-"))
+    return folder
+
+
+def _flags() -> list[str]:
+    return ["-O3", "-g0", "-w", "-fno-math-errno", *(["-march=native"] if _processor() else [])]
+
+
+def _jit_options() -> dict[str, Any]:
+    return {"cache_dir": cache_folder(), "timeout": 600, "cffi_extra_compile_args": _flags()}
+
+
+def _no_compiler(cause: str) -> SolveError:
+    return SolveError(
+        f"the equations could not be compiled ({cause[:150]}); grainfem needs a C compiler "
+        f"and Python's headers, and room in {cache_folder()}"
+    )
+
+
+def compiled(form: Any, comm: Comm, build: Callable[..., Any] = fem.form) -> Any:
+    """The DOLFINx form, or what else `build` makes. Values enter as coefficients, so a new number never compiles."""
+    folder, started = cache_folder(), time.perf_counter()
+    comm.Barrier()  # Rank 0 must not take the lock while another rank still waits for it.
+    with (folder / "lock").open("a") as lock:
+        if comm.rank == 0:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            _forget_interrupted(folder)
+        try:
+            return build(form, jit_options=_jit_options())
+        except Exception as error:
+            if not isinstance(error, OSError) and not re.search(
+                "compil", f"{type(error).__name__} {error}", re.IGNORECASE
+            ):
+                raise
+            raise _no_compiler(str(error)) from error
+        finally:
+            _durations[0] += time.perf_counter() - started
+
+
+def _forget_interrupted(folder: Path) -> None:
+    """FFCx waits for a source with no mark of being finished, and trips over a mark with no source.
+
+    With the lock held, nobody is at work on either.
+    """
+    names = set(os.listdir(folder))  # noqa: PTH208
+    for name in names:
+        twin = f"{name}.cached" if name.endswith(".c") else name.removesuffix(".cached")
+        if twin not in names:
+            (folder / name).unlink(missing_ok=True)
+
+
+@cache
+def interpreter() -> Any:
+    """The module made of tracing/interpreter.c. It is the same for all cases, and so is compiled once."""
+    source, started = Path(__file__).parents[1] / "tracing/interpreter.c", time.perf_counter()
+    flags = [*_flags(), "-fno-trapping-math", "-shared", "-fPIC", "-lm"]
+    flags += ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
+    version = hashlib.sha256(source.read_bytes() + repr((flags, platform.libc_ver())).encode()).hexdigest()[:12]
+    library = cache_folder() / f"interpreter-{version}{sysconfig.get_config_var('EXT_SUFFIX')}"
+    spec = importlib.util.spec_from_file_location("interpreter", library)
+    assert spec is not None
+    try:
+        module = importlib.util.module_from_spec(spec)
+    except ImportError:  # It is not there yet, or a crash of the machine left it empty.
+        _build(source, flags, library)
+        module = importlib.util.module_from_spec(spec)
+    _durations[0] += time.perf_counter() - started
+    return module
+
+
+def _build(source: Path, flags: list[str], library: Path) -> None:
+    """The library gets its name only when it is whole, so neither an interrupt nor another run can spoil it."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    try:
+        with tempfile.TemporaryDirectory(dir=library.parent) as folder:
+            draft = Path(folder, library.name)
+            command = [*compiler, str(source), "-I", sysconfig.get_path("include"), "-o", str(draft), *flags]
+            subprocess.run(command, check=True, capture_output=True, text=True, errors="replace")
+            draft.replace(library)
+    except subprocess.CalledProcessError as error:
+        raise _no_compiler(" ".join(error.stderr.split()).replace(str(source), source.name)) from error
+    except OSError as error:
+        raise _no_compiler(str(error)) from error

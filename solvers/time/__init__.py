@@ -1,0 +1,1 @@
+"""Time integration: the Runge–Kutta stepper, the time loop, breakpoints and checkpoints."""

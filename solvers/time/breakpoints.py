@@ -1,0 +1,98 @@
+"""The times that matter in a run: outputs, breaks in its signals, and the shortest span to resolve."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...model.air.signals import Signal
+from ...model.arrays import Floats
+
+# Times this close, relative to their size, differ only by how they were computed.
+SAME_TIME = 1e-12
+
+
+def snapped(times: Floats, onto: Floats) -> Floats:
+    """`times`, with those that all but equal one of the sorted `onto` made equal to it."""
+    nearest = onto[np.searchsorted(onto, times * (1 - SAME_TIME)).clip(max=len(onto) - 1)]
+    return np.where(np.abs(nearest - times) <= SAME_TIME * times, nearest, times)
+
+
+def stops(signals: Sequence[Signal], times: Floats) -> Floats:
+    """0, the sorted `times`, and every break before the last of them."""
+    merged = np.union1d([0.0], times)
+    for signal in signals:
+        merged = np.union1d(merged, snapped(signal.breaks(times[-1]), merged))
+    return merged
+
+
+def jumps(signals: Sequence[Signal], end: float) -> Floats:
+    """The start, and the times at which a signal jumps."""
+    return np.unique(np.concatenate([[0.0], *(signal.jumps(end) for signal in signals)]))
+
+
+def shortest_span(signals: Sequence[Signal], times: Floats) -> float:
+    """The least time in which the air's changes shape a result at one of `times`, which start with 0."""
+    times, end = times[1:], float(times[-1])
+
+    def youngest(events: Floats) -> float:
+        events = np.union1d([0.0], snapped(events, times))
+        return float((times - events[np.searchsorted(events, times) - 1]).min())
+
+    spans = [youngest(jumps(signals, end))]
+    for signal in signals:
+        spans.append(signal.period / (2 * np.pi))
+        rises, runs = np.abs(np.diff(signal.values)), np.diff(signal.knots)
+        if (steepest := (rises[runs > 0] / runs[runs > 0]).max(initial=0.0)) > 0:
+            # Just after a kink the signal has hardly moved, so there is little to resolve.
+            spans.append(max(youngest(signal.breaks(end)), 0.05 * float(np.ptp(signal.values)) / steepest))
+    return min(spans)
+
+
+def with_stop(shortest: float, signals: Sequence[Signal], stop: float | None) -> float:
+    """A stop may come sooner than any output, and must be resolved like one."""
+    return min(shortest, shortest_span(signals, np.array([0, stop]))) if stop else shortest
+
+
+def scan(signals: Sequence[Signal], times: Floats, per_decade: int) -> Floats:
+    """Times close enough together that a response turns little between them."""
+    end, shortest = float(times[-1]), shortest_span(signals, times)
+    starts = jumps(signals, end)
+    ages = np.geomspace(shortest / 1000, end, int(per_decade * np.log10(1000 * end / shortest)) + 2)
+    after_jumps = np.add.outer(starts, ages[:: 1 + len(starts) // 1000])
+    parts = [
+        after_jumps[after_jumps < np.append(starts[1:], end)[:, None]],
+        np.linspace(0, end, 4 * per_decade),
+    ]
+    for signal in signals:
+        if signal.amplitude:
+            parts.append(np.linspace(0, end, min(2_000_000, int(4 * per_decade * end / signal.period)) + 2))
+    known = stops(signals, times)
+    return np.union1d(known, snapped(np.concatenate(parts), known))
+
+
+def quadrature(signals: Sequence[Signal], end: float, more_breaks: Sequence[float] = ()) -> tuple[Floats, Floats]:
+    """Times and weights for integrating functions of the signals from 0 to `end`."""
+    waves = [np.arange(0, end, signal.period / 16) for signal in signals if signal.amplitude]
+    edges = np.unique(np.concatenate([stops(signals, np.array([end])), more_breaks, *waves]))
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    return (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel(), np.outer(
+        np.diff(edges), weights / 2
+    ).ravel()
+
+
+def first_root(function: Callable[[float], float], early: float, late: float, guess: float | None = None) -> float:
+    """The time at which a function that is positive at `early` has just stopped being so (Illinois method)."""
+    above, below, side = function(early), function(late), 0
+    span, drop = late - early, above - below
+    remaining = below
+    for _ in range(60):
+        if late - early <= 1e-9 * span + 1e-13 * late or remaining >= -1e-9 * drop:
+            break
+        time = guess or late - (late - early) * min(max(below / (below - above), 1e-12), 1 - 1e-9)
+        guess = None
+        if (value := function(time)) > 0:
+            early, above, below, side = time, value, below / 2 if side > 0 else below, 1
+        else:
+            late, below, above, side = time, value, above / 2 if side < 0 else above, -1
+            remaining = value
+    return late

@@ -1,0 +1,303 @@
+"""An L-stable, error-controlled and conservative integrator for d stored(u)/dt = gain(t, u).
+
+Each stage of a diagonally implicit Runge–Kutta method is solved by Newton's method with a Jacobian
+that is kept for as long as it works. What is stored is advanced by the last linearized update, so
+totals balance to round-off however early the iteration stops.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.errors import SolveError
+from .breakpoints import first_root
+from .tableaus import DIAGONAL, RUNNING, STARTING
+from .trajectory import Snapshot, interpolated, resumable
+
+MAX_STEPS = 2_000_000
+_MAX_FAILURES = 300  # between two stops
+_MAX_ITERATIONS = 30
+_MAX_RENEWALS = 3
+_ABSURD = 100.0  # a correction of this many times the fields' ranges
+_CAUTION = 2.0  # The errors of all steps add up; with this their sum stays near the tolerance.
+_NEWTON_SHARE = 0.1  # of the error allowed in a step
+
+
+class StepFailure(SolveError):
+    """A trial step met an impossible state. A shorter one is tried, and only then does the run stop."""
+
+
+class Iterate(NamedTuple):
+    """What a Newton iteration gives: the next state, the `size` of its change, and what it stores as linearized."""
+
+    state: Floats
+    mean: float
+    largest: float
+    stored: Callable[[], Floats]
+
+
+class System(Protocol):
+    """States are this rank's own values. Every method is called on all ranks together."""
+
+    # Whether a Jacobian costs so much that more steps and iterations are the cheaper way.
+    is_large: bool
+    # In Newton iterations. Once an old Jacobian has wasted as many, the next step takes a new one.
+    jacobian_cost: float
+
+    def constrain(self, time: float, state: Floats) -> None:
+        """Put prescribed values into the state."""
+
+    def linearize(self, time: float, state: Floats) -> None: ...
+
+    def factorize(self, shift: float) -> None:
+        """Prepare to solve with shift × d stored − d gain."""
+
+    def correct(self, residual: Floats) -> Floats:
+        """The change of state that removes a residual."""
+
+    def improve(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
+        """One Newton iteration on gain = shift × (stored − known_stored). The rate is shift × (state − known_state)."""
+
+    def size(self, change: Floats) -> tuple[float, float]:
+        """The root mean square and the largest value of a change, as shares of the fields' ranges."""
+
+    def is_settled(self, state: Floats) -> bool:
+        """False if the last correction crossed a kink in the equations, so that another is needed."""
+
+
+class ImprovedInParts(System):
+    """A system whose Newton iteration is its balance and then a correction."""
+
+    jacobian_cost = math.inf
+    # As last factorized.
+    shift: float
+
+    def balance(self, time: float, state: Floats, rate: Floats) -> tuple[Floats, Floats]:
+        """What is stored, and the rate at which it is gained."""
+        raise NotImplementedError
+
+    def stored_by(self, change: Floats) -> Floats:
+        """What a change of state adds to what is stored, as last linearized."""
+        raise NotImplementedError
+
+    def improve(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
+        stored, gain = self.balance(time, state, self.shift * (state - known_state))
+        change = self.correct(gain - self.shift * (stored - known_stored))
+        return Iterate(state + change, *self.size(change), lambda: stored + self.stored_by(change))
+
+
+class Stepper:
+    def __init__(
+        self,
+        system: System,
+        start: Snapshot,
+        tolerance: float,
+        first_step: float,
+        fixed_step: float | None = None,
+    ) -> None:
+        self.system, self.point, self.tolerance = system, start, tolerance
+        self.step, self._first_step, self._fixed_step = fixed_step or first_step, first_step, fixed_step
+        self.steps = 0
+        self._shift = math.nan
+        self._is_linearized = False
+        self._contraction, self._wasted = 1.0, 0
+        self._span = (0.0, math.inf)
+        # The ends of a step that was taken ahead of the point.
+        self._scouted: tuple[Snapshot, Snapshot] | None = None
+
+    @property
+    def reach(self) -> float:
+        """How far ahead states may be interpolated between steps, without a step that ends on each."""
+        return 0.0 if self._fixed_step or self.point.rate is None else self.step
+
+    def restart(self) -> None:
+        """Forget the rates and the Jacobian, after a jump in the data."""
+        self.point = Snapshot(self.point.time, self.point.state, self.point.stored)
+        self.step = self._fixed_step or min(self.step, self._first_step)
+        self._is_linearized, self._scouted = False, None
+
+    def scout(self, horizon: float, next_output: float) -> None:
+        """Take one step ahead, if the equations stay smooth up to `horizon`. Stops within it then cost no solves."""
+        if self._scouted or self.point.time >= horizon or not self.reach:
+            return
+        self._open_span(horizon)
+        with suppress(StepFailure), np.errstate(all="ignore"):  # `advance` will meet any failure again.
+            if reached := self._try_step(horizon, next_output):
+                self._scouted, self.steps = (self.point, reached), self.steps + 1
+
+    def advance(
+        self,
+        stop: float,
+        next_output: float,
+        on_step: Callable[[Snapshot], None],
+        margin: Callable[[Snapshot], float] | None = None,
+    ) -> bool:
+        """Go to `stop`, before which the data is smooth, or only to where `margin` falls to 0, and say True."""
+        self._open_span(stop)
+        failures = 0
+        while self.point.time < stop:
+            try:
+                with np.errstate(all="ignore"):  # A wild trial shows as NaN, and is tried again shorter.
+                    reached = self._reach(stop) if self._scouted else self._try_step(stop, next_output)
+                is_met = reached is not None and margin is not None and margin(reached) <= 0
+                if reached and margin and is_met:
+                    reached = self._crossing(reached, margin)
+            except StepFailure:
+                failures += 1
+                if failures > _MAX_FAILURES or self._is_stalled(stop):
+                    raise
+                self.step, self._is_linearized = min(self.step, stop - self.point.time) / 4, False
+                continue
+            if reached is not None:
+                self.point, self.steps = reached, self.steps + (not self._scouted)
+                if self._scouted and reached is self._scouted[1]:
+                    self._scouted = None
+                on_step(reached)
+                if is_met:
+                    return True
+            if self.steps > MAX_STEPS or self._is_stalled(stop):
+                raise SolveError(f"the time step collapsed at {self.point.time:.6g} s; loosen solver.tolerance")
+        return False
+
+    def _reach(self, time: float) -> Snapshot:
+        """The point at a time, in one step with no control of its error; at most the end of a scouted step."""
+        if self._scouted is None:
+            return self._take(time)[0]
+        early, late = self._scouted
+        return late if time >= late.time else resumable(early, late, time)
+
+    def _is_stalled(self, stop: float) -> bool:
+        return self.step < max(1e-14 * self.point.time, 1e-9 * min(self._first_step, stop))
+
+    def _try_step(self, stop: float, next_output: float) -> Snapshot | None:
+        """The next point, or None if the step was too long. Sets the length of the next try."""
+        start, remaining = self.point.time, stop - self.point.time
+        # Equal steps up to the stop need only one factorization.
+        count = math.ceil(remaining / self.step * (1 - 1e-9) - (0 if self._fixed_step else 0.1))
+        step = remaining if count <= 1 else self.step if self._fixed_step else remaining / count
+        reached, error = self._take(stop if count <= 1 else start + step)
+        if self._fixed_step:
+            self.step = min(self._fixed_step, 2 * self.step)
+            return reached
+        mean, largest = self.system.size(error)
+        # A local error that is far from the next output spreads out before anyone sees it.
+        excess = _CAUTION * max(mean, largest * step / max(next_output - start, step)) / self.tolerance
+        factor = min(6.0, max(0.1, 0.9 * max(excess, 1e-10) ** -0.25))
+        if excess > 1:
+            self.step = step * min(factor, 0.7)
+            return None
+        if factor >= (2.0 if self.system.is_large else 1.2) or factor < 0.95:
+            self.step = max(step * factor, self.step if factor > 1 else 0.0)
+        return reached
+
+    def _take(self, end: float) -> tuple[Snapshot, Floats]:
+        """One step from the current point: the point reached, and an estimate of its error."""
+        start, step = self.point, end - self.point.time
+        tableau = STARTING if start.rate is None else RUNNING
+        shift = 1 / (DIAGONAL * step)
+        shift = self._shift if math.isclose(shift, self._shift, rel_tol=1e-9) else shift
+        if not self._is_linearized:
+            self._linearize(self.inside(start.time), start.state, shift)
+        elif shift != self._shift:
+            self._factorize(shift)
+        # By the factorized shift itself, or what is stored would drift by their difference.
+        step = 1 / (DIAGONAL * shift)
+        states: list[Any] = [start.state, 0.0 if start.rate is None else start.rate, step]
+        stores: list[Any] = [start.stored, 0.0 if start.gain is None else start.gain, step]
+        for stage in tableau.stages:
+            time = self.inside(start.time + (end - start.time) * stage.share)
+            known_state, guess = stage.state.of(*states)
+            if len(states) == 3 and self._wasted >= self.system.jacobian_cost:
+                self._linearize(time, guess, shift)
+            state, stored = self._solve_stage(time, guess, known_state, *stage.stored.of(*stores))
+            states.append(state)
+            stores.append(stored)
+        self._wasted = max(self._wasted - len(tableau.stages) - 1, 0)
+        (rate,), (gain, error) = tableau.state.of(*states), tableau.stored.of(*stores)
+        # Passing the estimate through the Newton matrix keeps stiff components from inflating it.
+        return Snapshot(end, state, stored, rate, gain), self.system.correct(error)
+
+    def _linearize(self, time: float, state: Floats, shift: float) -> None:
+        self._is_linearized = False
+        self.system.linearize(time, state)
+        self._factorize(shift)
+        self._is_linearized, self._contraction, self._wasted = True, 1.0, 0
+
+    def _factorize(self, shift: float) -> None:
+        self._shift = math.nan
+        self.system.factorize(shift)
+        self._shift = shift
+
+    def _open_span(self, end: float) -> None:
+        self._span = (self.point.time + 1e-13 * end, end * (1 - 1e-13))
+
+    def inside(self, time: float) -> float:
+        """A time of the present span, moved off its ends so that a jump there is seen from within."""
+        return min(max(time, self._span[0]), self._span[1])
+
+    def _solve_stage(
+        self, time: float, state: Floats, known_state: Floats, known_stored: Floats, share: float = _NEWTON_SHARE
+    ) -> tuple[Floats, Floats]:
+        system, shift = self.system, self._shift
+        system.constrain(time, state)
+        previous, renewals = math.inf, 0
+        # Trust in a quick convergence wears off, so that it is measured again now and then.
+        self._contraction = max(self._contraction, 1e-12) ** 0.9
+        for _ in range(_MAX_ITERATIONS):
+            before, (state, mean, largest, stored) = state, system.improve(time, state, known_state, known_stored)
+            self._wasted += 1
+            size = max(mean, 0.1 * largest) / self.tolerance
+            if not mean < _ABSURD:
+                break
+            if not system.is_settled(state):
+                previous = math.inf
+                continue
+            is_measured = previous < math.inf
+            self._contraction = size / previous if is_measured else self._contraction
+            contraction, previous = min(self._contraction, 0.9), size
+            if size * contraction / (1 - contraction) <= share or size <= 0.1 * share:
+                return state, stored()
+            # Renew the Jacobian if that is likely to be quicker than going on with this one.
+            if is_measured and size * contraction ** (5 if system.is_large else 2) / (1 - contraction) > share:
+                if (renewals := renewals + 1) > _MAX_RENEWALS:
+                    break
+                if self._contraction > 1:
+                    state = before
+                self._linearize(time, state, shift)
+                previous = math.inf
+        raise StepFailure(f"the equations could not be solved at {time:.6g} s, however short the step")
+
+    def polish(self) -> None:
+        """Iterate on the last point until the state holds what the balances have counted, to round-off."""
+        point = self.point
+        assert point.rate is not None and point.gain is not None
+        time, shift = self.inside(point.time), self._shift
+        # With any shift, these make the point itself the solution of a stage.
+        known_state, known_stored = point.state - point.rate / shift, point.stored - point.gain / shift
+        with suppress(StepFailure):  # Round-off may come first; the point is good as it is.
+            self._contraction = 1.0
+            state, stored = self._solve_stage(
+                time, self.point.state.copy(), known_state, known_stored, 1e-8 / self.tolerance
+            )
+            self.point = replace(self.point, state=state, stored=stored)
+
+    def _crossing(self, beyond: Snapshot, margin: Callable[[Snapshot], float]) -> Snapshot:
+        """The point within the step just taken at which the margin falls to zero."""
+        early, late = self.point.time, beyond.time
+        reached = {early: self.point, late: beyond}
+
+        def margin_at(time: float) -> float:
+            if time not in reached:
+                reached[time] = self._reach(time)
+            return margin(reached[time])
+
+        if margin(self.point) <= 0:
+            return beyond
+        # The interpolant costs no solves, and is all but right.
+        guess = first_root(lambda time: margin(interpolated(self.point, beyond, time)), early, late)
+        return reached[first_root(margin_at, early, late, guess)]
