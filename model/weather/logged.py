@@ -40,9 +40,9 @@ def read_log(table: Table, options: Options) -> Record:
     dates = [column.index + 1 for column in table.columns if column.shape == Shape.DATE]
     wanted = dates[0] if options.time_column is None and len(dates) == 1 else options.time_column
     clock = choice.time_columns(table, wanted, None)
-    dry, moist, measure, barometer = _log_columns(table, clock, options)
+    dry, humid, measure, barometer = _log_columns(table, clock, options)
     left_out = LeftOut()
-    rows = measured_rows(table, clock[-1], max(dry, moist, key=lambda column: column.index), left_out)
+    rows = measured_rows(table, clock[-1], max(dry, humid, key=lambda column: column.index), left_out)
     mark = shown_mark([cell for row in sample(rows, 50) for cell in row.cells])
     reader = NumberReader(options.decimal, mark, table.grid.separator, set())
     time_unit = "h" if clock[0].shape == Shape.CLOCK else None
@@ -66,7 +66,7 @@ def read_log(table: Table, options: Options) -> Record:
         notes.extend(spike_notes(readings))
         return units.convert(numbers, taken, kind) if kind == units.TEMPERATURE else numbers * _FACTORS.get(taken, 1)
 
-    temperature, moisture = read(dry, "temperature", units.TEMPERATURE), read(moist, measure, _MEASURES[measure][0])
+    temperature, moisture = read(dry, "temperature", units.TEMPERATURE), read(humid, measure, _MEASURES[measure][0])
     pressure = (
         plausible_pressure(read(barometer, "pressure", units.PRESSURE)) if barometer else np.full(len(rows), np.nan)
     )
@@ -88,11 +88,11 @@ def read_log(table: Table, options: Options) -> Record:
 
 def _log_columns(table: Table, clock: list[Column], options: Options) -> tuple[Column, Column, str, Column | None]:
     """The temperature, the humidity and what it measures, and the barometer if there is just one."""
-    dry, moist = (
+    dry, humid = (
         None if (wanted := getattr(options, key)) is None else choice.named_column(table, wanted, key)
         for key in ("temperature_column", "humidity_column")
     )
-    free = [column for column in table.columns if column.shape == Shape.NUMBER and column not in (*clock, dry, moist)]
+    free = [column for column in table.columns if column.shape == Shape.NUMBER and column not in (*clock, dry, humid)]
     of_air = [column for column in free if not _says(column, _NOT_THE_AIR)]
 
     def only(what: str, found: list[Column]) -> Column:
@@ -101,14 +101,14 @@ def _log_columns(table: Table, clock: list[Column], options: Options) -> tuple[C
         return found[0]
 
     by_measure = ([column for column in of_air if _measure(column) == measure] for measure in _MEASURES)
-    moist = moist or only("humidity", next(filter(None, by_measure), []))
+    humid = humid or only("humidity", next(filter(None, by_measure), []))
     warm = [column for column in of_air if _says(column, _DRY_BULB) or column.header.unit(units.TEMPERATURE)]
     dry = dry or only("temperature", [column for column in warm if not _measure(column)])
-    if dry == moist or dry in clock or moist in clock or _says(moist, "specific|absolute|питом|удельн|абсол"):
-        problem = f"{dry} and {moist} are not a temperature and one of {', '.join(_MEASURES)}; choose other columns"
+    if dry == humid or dry in clock or humid in clock or _says(humid, "specific|absolute|питом|удельн|абсол"):
+        problem = f"{dry} and {humid} are not a temperature and one of {', '.join(_MEASURES)}; choose other columns"
         raise InputError(problem, line=table.header_line)
     barometers = [column for column in of_air if column.header.unit(units.PRESSURE)]
-    return dry, moist, _measure(moist) or "relative humidity", barometers[0] if len(barometers) == 1 else None
+    return dry, humid, _measure(humid) or "relative humidity", barometers[0] if len(barometers) == 1 else None
 
 
 def _says(column: Column, words: str) -> bool:
