@@ -57,9 +57,11 @@ def _stored[T](
 def check(case: CaseSource) -> dict[str, Any]:
     """Check a case without solving it. Gives its measures, Biot numbers, time scales and warnings, and "case"."""
     case = _ready(case)
-    from grainfem.solvers.run import checked_ladder, signal_notes
 
-    return checked_ladder(case).describe() | {"notes": signal_notes(case), "case": case.resolved()}
+    from grainfem.reporting.summary import description_record
+    from grainfem.solvers.run import checked_simulation
+
+    return description_record(checked_simulation(case))
 
 
 def run(
@@ -74,28 +76,30 @@ def run(
     from grainfem.reporting.checkpoints import Checkpoints
     from grainfem.reporting.folder import result_folder
     from grainfem.reporting.result import RESULT_FILES, Result, write_result
-    from grainfem.solvers.run import checked_ladder, simulate
+    from grainfem.reporting.summary import summary_record
+    from grainfem.solvers.run import checked_simulation, simulate
     from grainfem.solvers.runtime.parallel import WORLD
 
-    ladder = checked_ladder(case)
+    simulation = checked_simulation(case)
     if output is None:
         if resume:
             raise InputError("needs the folder of the interrupted run", key="resume")
-        outcome = simulate(case, progress, ladder=ladder)
+        summary = summary_record(outcome := simulate(simulation, progress))
     else:
         with result_folder(Path(output), "run", RESULT_FILES, WORLD) as folder:
             checkpoints = Checkpoints(folder.path, case, WORLD, resume)
             try:
-                outcome = simulate(case, progress, ladder=ladder, journal=checkpoints)
+                outcome = simulate(simulation, progress, checkpoints)
             except SolveError:
                 if checkpoints.is_written:  # Going on from it would only fail again.
                     checkpoints.discard()
                 raise
-            outcome.summary["resumed"] = checkpoints.is_resumed
-            write_result(folder.staging, outcome.solution, outcome.summary, WORLD, progress)
+            summary = summary_record(outcome) | {"resumed": checkpoints.is_resumed}
+            if checkpoints.is_level_restarted:
+                summary["notes"].append("The checkpoint was made on another discretization, so its level began again.")
+            write_result(folder.staging, outcome.solution, summary, WORLD, progress)
         checkpoints.discard()
-    history = {"time": outcome.solution.times} | outcome.solution.history
-    return Result(history, outcome.summary, None if output is None else Path(output), outcome.solution)
+    return Result(outcome.solution.table, summary, None if output is None else Path(output), outcome.solution)
 
 
 def open_result(folder: Place) -> "Result":
@@ -138,17 +142,17 @@ def mesh(case: CaseSource, path: Place) -> dict[str, Any]:
     """Write a case's mesh as a Gmsh file in metres, and give its size and quality."""
     case, path = _ready(case), Path(path)
     from grainfem.reporting.mesh_file import write_case_mesh
-    from grainfem.solvers.run import ladder_for
+    from grainfem.solvers.run import simulation_of
 
-    ladder, facts = ladder_for(case), {}
+    simulation, measures = simulation_of(case), {}
     if path.suffix != ".msh":
         raise InputError("a mesh is written as a Gmsh file, whose name ends in .msh", path)
 
     def write(_: None, folder: Path) -> None:
-        facts.update(write_case_mesh(ladder, folder / path.name))
+        measures.update(write_case_mesh(simulation, folder / path.name))
 
     _stored(path.parent, f"mesh {path.name}", (path.name,), lambda: None, write)
-    return facts
+    return measures
 
 
 def new(name: str, target: Place | None = None) -> Path:

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from grainfem import launch
 from grainfem.model.errors import GrainfemError, InputError
-from grainfem.terminal import tell
+from grainfem.terminal import show_log, tell
 
 INTERRUPTED = 130
 
@@ -39,6 +39,7 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str, output: str | None, takes_case: bool = True) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        sub.add_argument("-v", dest="verbosity", action="count", default=0, help="log each level; -vv logs each step")
         if takes_case:
             sub.add_argument("case", type=Path, metavar="CASE", help="a case file")
             sub.add_argument(
@@ -85,6 +86,7 @@ def execute(arguments: Sequence[str] | None = None) -> int:
     try:
         parsed = parser().parse_args(arguments)
         launch.refuse_foreign_launcher()
+        show_log(parsed.verbosity)
         from grainfem import commands
 
         return int(getattr(commands, parsed.command)(parsed))

@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> int:
     for note in result.summary["notes"]:
         tell(note)
     table(wording.history_rows(result.history))
-    table(wording.answer_rows(result.summary) + wording.fact_rows(result.summary))
+    table(wording.answer_rows(result.summary) + wording.number_rows(result.summary))
     _finish(arguments, folder, result.summary["warnings"])
     return int(result.summary["status"] != "ok")
 
@@ -51,13 +51,13 @@ def run(arguments: Namespace) -> int:
 def check(arguments: Namespace) -> int:
     import tomlkit
 
-    facts = api.check(_case(arguments))
+    found = api.check(_case(arguments))
     say("# As understood, in SI units, °C and kg of water per kg of dry matter")
-    say(tomlkit.dumps({key: value for key, value in facts["case"].items() if value != []}))
-    table(wording.fact_rows(facts))
-    for note in facts["notes"]:
+    say(tomlkit.dumps({key: value for key, value in found["case"].items() if value != []}))
+    table(wording.number_rows(found))
+    for note in found["notes"]:
         say(note)
-    warn(facts["warnings"])
+    warn(found["warnings"])
     return 0
 
 
@@ -74,11 +74,11 @@ def new(arguments: Namespace) -> int:
 def mesh(arguments: Namespace) -> int:
     path = _folder(arguments)
     path = path if path.suffix == ".msh" else path / "mesh.msh"
-    facts = api.mesh(_case(arguments), path)
-    if facts:
-        by_region = facts.pop("cells_by_region")
-        facts |= {f"cells in {name}": count for name, count in by_region.items()}
-        table([(name.replace("_", " "), wording.number(value, digits=3)) for name, value in facts.items()])
+    found = api.mesh(_case(arguments), path)
+    if found:
+        by_region = found.pop("cells_by_region")
+        found |= {f"cells in {name}": count for name, count in by_region.items()}
+        table([(name.replace("_", " "), wording.number(value, digits=3)) for name, value in found.items()])
     say(f"Wrote {path}")
     return 0
 

@@ -1,5 +1,6 @@
 """What the command line prints. Only rank 0 speaks."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,6 +24,14 @@ def tell(text: str) -> None:
     """For stderr: errors, warnings and progress."""
     if launched_rank() == 0:
         print(text, file=sys.stderr, flush=True)
+
+
+def show_log(verbosity: int) -> None:
+    if verbosity and launched_rank() == 0:
+        handler, log = logging.StreamHandler(), logging.getLogger("grainfem")
+        handler.setFormatter(logging.Formatter("%(asctime)s.%(msecs)03d %(message)s", "%H:%M:%S"))
+        log.addHandler(handler)
+        log.setLevel(logging.INFO if verbosity == 1 else logging.DEBUG)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -56,7 +65,8 @@ def progress_bar() -> Iterator[Progress]:
         due = time.monotonic() + 0.1
 
     try:
-        yield report if launched_rank() == 0 else silent
+        is_logging = logging.getLogger("grainfem").isEnabledFor(logging.INFO)
+        yield report if launched_rank() == 0 and not is_logging else silent
     finally:
         if bar is not None:
             bar.stop()

@@ -11,14 +11,14 @@ from measuring import at_least, at_most, case_file, cost_of, cost_of_run, note
 ONE_SOLVE = """
 import json, sys, time, grainfem
 from grainfem.solvers.runtime.parallel import WORLD
-from grainfem.solvers.run import ladder_for
-ladder, marks = ladder_for(grainfem.load(sys.argv[1])), {}
-rung = ladder.rung(1, None, as_fixed=True)
-solution = ladder.solve(rung, lambda stage, _: marks.setdefault(stage, time.perf_counter()))
+from grainfem.solvers.run import simulation_of
+simulation, marks = simulation_of(grainfem.load(sys.argv[1])), {}
+fixed = simulation.discretization(1, simulation.shortest, as_fixed=True)
+solution = simulation.solve(fixed, lambda stage, _: marks.setdefault(stage, time.perf_counter()))
 meshed = marks.get("assembling") or marks["airflow"]
-facts = {key: solution.facts.get(key) for key in ("unknowns", "cells", "steps")}
+sizes = {key: getattr(solution.summary, key) for key in ("unknowns", "cells", "steps")}
 if WORLD.rank == 0:
-    print(json.dumps(facts | {"meshing": meshed - marks["meshing"], "solving": time.perf_counter() - meshed}))
+    print(json.dumps(sizes | {"meshing": meshed - marks["meshing"], "solving": time.perf_counter() - meshed}))
 """
 
 

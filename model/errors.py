@@ -32,6 +32,10 @@ class SolveError(GrainfemError):
     """The input was accepted, but no result could be computed or stored."""
 
 
+class StepFailure(SolveError):
+    """A trial met an impossible state. The time stepper tries a shorter step, and only then does the run stop."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: its nearest match, or else all the choices."""
     known = {choice.casefold(): choice for choice in choices}

@@ -20,17 +20,20 @@ import numpy as np
 from ..model.arrays import Floats
 from ..model.case.case import Case
 from ..model.case.fingerprints import fingerprint, first_difference
+from ..model.columns import Columns
 from ..model.errors import InputError
-from ..solvers.convergence import Ladder
-from ..solvers.results.solution import RESULT_FORMAT, Solution
+from ..solvers.driver.checkpoint import Checkpoint, SteppedSystem
+from ..solvers.driver.level import Outputs, Record
+from ..solvers.results.solution import Solution
 from ..solvers.runtime.parallel import Comm, collectively, global_sum, on_root
-from ..solvers.runtime.progress import Progress
-from ..solvers.time.loop import March
+from ..solvers.runtime.timing import timed
 from ..solvers.time.trajectory import Snapshot
+from .migrations import checkpoint_from_1, description_in_1
 from .records import plain, read_json, write_columns
+from .summary import RESULT_FORMAT
 from .vtk import FieldWriter, write_collection
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 FOLDER = "checkpoint"
 _MARKER = ".grainfem-checkpoint"
 _FIXED_SECONDS = os.environ.get("GRAINFEM_CHECKPOINT_SECONDS")
@@ -54,15 +57,23 @@ def _decoded(item: dict[str, Any]) -> Any:
     return np.array(item["__array__"], dtype=float).reshape(item["shape"]) if "__array__" in item else item
 
 
+def _keys(discretization: Any) -> list[str]:
+    """Today's key of a discretization, and its key in format 1."""
+    texts = repr(discretization), description_in_1(repr(discretization))
+    return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]
+
+
 class Checkpoints:
-    """Stands between the refinement and its ladder. Finished levels are kept as their histories."""
+    """The `LevelStore` of a folder of results. Finished levels are kept as their histories."""
 
     def __init__(self, results: Path, case: Case, comm: Comm, resume: bool) -> None:
         self.path, self._case, self._comm = results / FOLDER, case, comm
         self._saved: dict[str, Any] = on_root(comm, lambda: self._opened(results, resume))
-        self.is_resumed = bool(self._saved["solved"] or self._saved["march"])
+        self.is_resumed = bool(self._saved["solved"] or self._saved["loop"])
+        # Set until the level that was interrupted has been taken up.
+        self.is_level_restarted = bool(self._saved["loop"])
         self._due = time.monotonic() + _SECONDS
-        self._rung = ""
+        self._keys: list[str] = []
         self._writer: FieldWriter | None = None
         self._chunks: list[list[str]] = []
         self._rows_stored = 0
@@ -75,7 +86,7 @@ class Checkpoints:
             and (self.path.is_file() or any(self.path.iterdir()))
         ):
             raise InputError("was not written by grainfem, so it is not replaced; move it, or use -o", self.path)
-        fresh = {"format": CHECKPOINT_FORMAT, "fingerprint": fingerprint(self._case), "solved": {}, "march": None}
+        fresh = {"format": CHECKPOINT_FORMAT, "fingerprint": fingerprint(self._case), "solved": {}, "loop": None}
         fresh["case"] = plain(self._case.resolved())
         index, summary = self.path / "checkpoint.json", results / "summary.json"
         if not resume or not (index.exists() or summary.exists()):
@@ -88,42 +99,39 @@ class Checkpoints:
                 f"{changed} has changed since the run in {results}, which cannot be resumed; run it without --resume"
             )
             raise self._case.refusal(key, problem) if key else InputError(problem, self._case.origin.file)
-        return json.loads(index.read_text(encoding="utf-8"), object_hook=_decoded) if index.exists() else fresh
+        saved = json.loads(index.read_text(encoding="utf-8"), object_hook=_decoded) if index.exists() else fresh
+        return checkpoint_from_1(saved) if saved["format"] == 1 else saved
 
-    def solve(self, ladder: Ladder, rung: Any, progress: Progress, whole: bool = False) -> Solution:
-        """Solve on a rung, or recall what it gave. Only a `whole` solution is sure to have its fields."""
-        self._rung = hashlib.sha256(repr(rung).encode()).hexdigest()[:16]
-        if self._rung in self._saved["solved"] and not whole:
-            return Solution(**self._saved["solved"][self._rung])
-        self._writer, self._chunks, self._rows_stored = None, [], 0
-        solution = ladder.solve(rung, progress, self)
+    def finished(self, discretization: Any) -> Solution | None:
+        solved = self._saved["solved"]
+        return next((Solution(**solved[key]) for key in _keys(discretization) if key in solved), None)
+
+    def begin(self, discretization: Any) -> None:
+        self._keys, self._writer, self._chunks, self._rows_stored = _keys(discretization), None, [], 0
+
+    def finish(self, solution: Solution) -> None:
         names = ("times", "history", "scales", "final_slopes", "evident_error", "is_exact")
-        self._saved["solved"][self._rung] = {name: getattr(solution, name) for name in names} | {"facts": {}}
-        return solution
+        self._saved["solved"][self._keys[0]] = {name: getattr(solution, name) for name in names}
 
-    def offer(self, march: March) -> None:
+    def is_due(self, comm: Comm) -> bool:
         # Only the ranks that share a problem step together; any others follow their own clocks.
-        comm = march.system.node_map.comm
-        if comm.size < self._comm.size and self._comm.rank > 0:
-            return
-        if not (time.monotonic() > self._due if comm.size == 1 else comm.bcast(time.monotonic() > self._due)):
-            return
-        started = time.monotonic()
-        self._store(march, comm)
-        self._due = time.monotonic() + max(_SECONDS, (time.monotonic() - started) / _COST_SHARE)
+        if comm.size < self._comm.size:
+            return self._comm.rank == 0 and time.monotonic() > self._due
+        return bool(time.monotonic() > self._due if comm.size == 1 else comm.bcast(time.monotonic() > self._due))
 
     def _create(self) -> None:
         self.path.mkdir(exist_ok=True)
         (self.path / _MARKER).touch()
 
-    def _store(self, march: March, comm: Comm) -> None:
-        system, point, record = march.system, march.stepper.point, march.record
-        stamp, nodes = comm.bcast(f"{time.time_ns():x}"), system.node_map
+    @timed("checkpoints")
+    def save(self, checkpoint: Checkpoint, system: SteppedSystem, outputs: Outputs, columns: Columns) -> None:
+        snapshot, record, nodes, started = checkpoint.snapshot, checkpoint.record, system.node_map, time.monotonic()
+        stamp = (comm := nodes.comm).bcast(f"{time.time_ns():x}")
         on_root(comm, self._create)
         self.is_written = True
-        current = np.stack([nodes.by_cell(system.unknowns(vector)) for vector in (point.state, point.stored)], axis=1)
+        current = np.stack([nodes.by_cell(system.values(part)) for part in (snapshot.state, snapshot.stored)], axis=1)
         pieces = {"state": current}
-        if new_rows := record.states[self._rows_stored :]:
+        if new_rows := [record.kept(row) for row in range(self._rows_stored, len(record.times))]:
             pieces["rows"] = np.stack([nodes.by_cell(values) for values in new_rows], axis=1)
         for name, values in pieces.items():
             path = self.path / f"{name}-{stamp}-{comm.rank}.npz"
@@ -131,10 +139,13 @@ class Checkpoints:
             collectively(comm, partial(_durably, path, write))
         files = {name: [f"{name}-{stamp}-{rank}.npz" for rank in range(comm.size)] for name in pieces}
         self._chunks += [files["rows"]] if new_rows else []
-        self._rows_stored = len(record.states)
-        self._saved["march"] = march.memory() | {
-            "rung": self._rung,
-            "totals": global_sum(comm, point.state[-system.count :]),
+        self._rows_stored = len(record.times)
+        self._saved["loop"] = {name: getattr(checkpoint, name) for name in ("step", "steps", "monitors", "switch")} | {
+            "discretization": self._keys[0],
+            "time": snapshot.time,
+            "times": record.times,
+            "history": record.history,
+            "totals": global_sum(comm, snapshot.state[-len(system.names) :]),
             "state": files["state"],
             "chunks": self._chunks,
         }
@@ -148,24 +159,29 @@ class Checkpoints:
                 old.unlink()
 
         on_root(comm, publish)
-        self._show(march, comm, stamp)
+        self._show(record, outputs, columns, stamp)
+        self._due = time.monotonic() + max(_SECONDS, (time.monotonic() - started) / _COST_SHARE)
 
-    def _show(self, march: March, comm: Comm, stamp: str) -> None:
+    def _show(self, record: Record, outputs: Outputs, columns: Columns, stamp: str) -> None:
         """Leave the history and the fields so far where ParaView can open them."""
-        record = march.record
-        if self._case.output.fields and march.fields:
+        comm = outputs.comm
+        if self._case.output.fields:
             if self._writer is None:
                 self._shown = self.path / f"shown-{stamp}"
                 on_root(comm, self._shown.mkdir)
-                self._writer = FieldWriter(self._shown, march.fields(record), comm)
+                self._writer = FieldWriter(self._shown, outputs.series(record), comm)
             self._writer.write(range(len(self._writer.files), len(record.times)))
 
         def publish() -> None:
-            write_columns(self.path / "next.csv", {"time": np.array(record.times)} | record.history(march.columns))
+            write_columns(
+                self.path / "next.csv", {"time": record.times} | {name: record.history[name] for name in columns}
+            )
             (self.path / "next.csv").replace(self.path / "history.csv")
             if self._writer:
                 write_collection(
-                    self.path / "next.pvd", record.times, [f"{self._shown.name}/{name}" for name in self._writer.files]
+                    self.path / "next.pvd",
+                    record.times.tolist(),
+                    [f"{self._shown.name}/{name}" for name in self._writer.files],
                 )
                 (self.path / "next.pvd").replace(self.path / "fields.pvd")
                 for old in set(self.path.glob("shown-*")) - {self._shown}:
@@ -173,20 +189,23 @@ class Checkpoints:
 
         on_root(comm, publish)
 
-    def restore(self, march: March) -> bool:
-        saved, system = self._saved["march"], march.system
-        if not saved or saved["rung"] != self._rung:
-            return False
+    def load(self, system: SteppedSystem) -> Checkpoint | None:
+        saved = self._saved["loop"]
+        if not saved or saved["discretization"] not in self._keys:
+            return None
         nodes = system.node_map
         current, *chunks = collectively(
             self._comm, lambda: [self._read(names, nodes.cell_numbers) for names in (saved["state"], *saved["chunks"])]
         )
         totals = saved["totals"] * (nodes.comm.rank == 0)
         state, stored = (system.state_of(nodes.by_node(current[:, index]), totals) for index in (0, 1))
-        march.record.states[:] = [nodes.by_node(chunk[:, row]) for chunk in chunks for row in range(chunk.shape[1])]
-        march.recall(saved, Snapshot(saved["time"], state, stored))
-        self._chunks, self._rows_stored = list(saved["chunks"]), len(march.record.states)
-        return True
+        kept = [nodes.by_node(chunk[:, row]) for chunk in chunks for row in range(chunk.shape[1])]
+        self._chunks, self._rows_stored, self.is_level_restarted = list(saved["chunks"]), len(kept), False
+        snapshot, record = (
+            Snapshot(saved["time"], state, stored),
+            Record(np.array(saved["times"]), saved["history"], kept.__getitem__),
+        )
+        return Checkpoint(snapshot, saved["step"], saved["steps"], record, saved["monitors"], saved["switch"])
 
     def _read(self, names: list[str], cells: Any) -> Floats:
         """The values of this rank's cells, from the pieces that any number of ranks wrote."""

@@ -10,36 +10,33 @@ from ..geometry.cells import CellMesh
 from ..geometry.gmsh_model import write_cells
 from ..geometry.imported import MeshBody
 from ..geometry.meshing import write_mesh
-from ..solvers.bed.simulation import BedLadder
-from ..solvers.convergence import Ladder
-from ..solvers.kernel.elements import discretization as rungs
+from ..solvers.bed.problem import Bed
+from ..solvers.kernel.elements.discretization import frame_for, geometry_order
 from ..solvers.kernel.methods import DIMENSION
-from ..solvers.kernel.simulation import KernelLadder
+from ..solvers.kernel.problem import Kernel
+from ..solvers.kernel.simulation import Simulation
 
 
-def write_case_mesh(ladder: Ladder, path: Path) -> dict[str, Any]:
+def write_case_mesh(simulation: Simulation, path: Path) -> dict[str, Any]:
     """Write the first mesh that a run could accept, and give its size and quality."""
-    if isinstance(ladder, BedLadder):
-        rung = ladder.rung(0 if ladder.has_coarse_reference else 1, None, as_fixed=True) or ladder.rung(0, None)
-        assert rung is not None
-        mesh, names = bed_mesh(ladder.bed.shape, rung.edges), list(ladder.describe()["regions"])
+    kernel, names = simulation.problem, list(simulation.describe().regions or ())
+    if isinstance(kernel, Bed):
+        mesh = bed_mesh(kernel.shape, simulation.typical_discretization().edges)
         write_cells(mesh, names, path)
-        return mesh_facts(mesh, names)
-    assert isinstance(ladder, KernelLadder)
-    kernel = ladder.kernel
+        return _measures(mesh, names)
+    assert isinstance(kernel, Kernel)
     if kernel.method not in DIMENSION:
         raise kernel.case.refusal("solver.method", f'the method "{kernel.method}" has no finite-element mesh')
-    names = [material.name for material in kernel.materials]
-    chosen = ladder.rung(1, None, as_fixed=True) or ladder.rung(0, None, as_fixed=True)
+    chosen = simulation.typical_discretization()
     if isinstance(kernel.body, MeshBody):
         mesh = kernel.body.mesh
         write_cells(mesh, names, path)
     else:
-        mesh = write_mesh(kernel.body, rungs.frame_for(kernel), chosen.plan, rungs.geometry_order(chosen), names, path)
-    return mesh_facts(mesh, names)
+        mesh = write_mesh(kernel.body, frame_for(kernel), chosen.plan, geometry_order(chosen), names, path)
+    return _measures(mesh, names)
 
 
-def mesh_facts(mesh: CellMesh, names: list[str]) -> dict[str, Any]:
+def _measures(mesh: CellMesh, names: list[str]) -> dict[str, Any]:
     jacobians, aspects = mesh.quality()
     return {
         "cell_type": mesh.cell_type,

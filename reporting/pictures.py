@@ -13,6 +13,7 @@ import numpy as np
 import pyvista
 from PIL import Image
 
+from ..model.columns import column_named
 from ..model.errors import InputError, quoted, suggestion
 from .plots import literal, new_figure
 from .result import Result
@@ -59,7 +60,9 @@ class Scene:
         self._unit = 1e6 if is_large else 1.0
         self.label = labelled(self.field, "MPa" if is_large else None)
         self.limits = [limit / self._unit for limit in ranges[self.field]]
-        self.colours = "YlGnBu" if "moisture" in self.field or "humid" in self.field else "inferno"
+        quantity = column.quantity if (column := column_named(self.field)) else self.field
+        is_wetness = quantity in ("moisture", "moisture_gradient", "humidity_ratio", "relative_humidity")
+        self.colours = "YlGnBu" if is_wetness else "inferno"
         if self.field == "max_principal_stress":
             self.colours, self.limits = "coolwarm", [-max(map(abs, self.limits)), max(map(abs, self.limits))]
         self.magnification = 0.0

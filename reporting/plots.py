@@ -11,11 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..model.arrays import Floats
-from ..model.schema.conditions import column_kind
+from ..model.columns import column_named
 from .wording import duration, labelled, time_unit, unit_of
 
 FORMATS = ("png", "svg")
-_OWN_PANELS = ("stress", "strain", "pressure_drop", "vapor_density", "fan")
 
 
 def new_figure(rows: int = 1, columns: int = 1, height: float = 3.2, **layout: Any) -> tuple[Figure, list[Any]]:
@@ -50,8 +49,7 @@ def history_figure(history: Mapping[str, Floats], title: str = "") -> Figure:
     """One panel for each kind of quantity."""
     groups: dict[str, list[str]] = {}
     for name in list(history)[1:]:
-        ending = next((word for word in _OWN_PANELS if name.endswith(word)), None)
-        groups.setdefault(ending or column_kind(name).name, []).append(name)
+        groups.setdefault(column.quantity if (column := column_named(name)) else name, []).append(name)
     figure, axes = new_figure(len(groups), height=2.8, sharex=True)
     unit, length = time_unit(float(history["time"][-1]))
     for panel, (kind, names) in zip(axes, groups.items(), strict=True):
@@ -83,7 +81,7 @@ def profile_figure(path: Path) -> Figure:
         table = table.reshape(len(np.unique(table[:, 0])), -1, table.shape[1])
         for column, (panel, name) in enumerate(zip(axes, names, strict=True), 2):
             chosen = table[np.ptp(table[..., column], axis=1).argmax()]
-            unit, size = ("MPa", 1e6) if name.endswith("stress") else (None, 1.0)
+            unit, size = ("MPa", 1e6) if unit_of(name) == "Pa" else (None, 1.0)
             panel.plot(
                 1e3 * chosen[:, 1], chosen[:, column] / size, label=literal(f"{probe}, {duration(chosen[0, 0])}")
             )

@@ -18,7 +18,6 @@ from .result import read_result
 REPORT_FILES = ("report.html", "history.png", "history.svg", "profiles.png", "profiles.svg", "field_*.png")
 _NEWEST_FORMAT = 1  # of every summary
 _PICTURED = ("temperature", "moisture", "max_principal_stress", "max_tensile_stress")
-_ACCURACY = ("unknowns", "error_estimate", "method_error", "overshoot", "energy_balance", "water_balance")
 _MOST_ROWS = 500
 
 
@@ -80,30 +79,25 @@ def _run(folder: Path, staging: Path, summary: dict[str, Any]) -> list[Section]:
     for name in names:
         scene = scene_of(result, name)
         scene.images([scene.telling_row()])[0].save(staging / f"field_{name}.png")
-    keys = list(wording.FACTS)
-    answers, about = (
-        keys[: keys.index("transfer_units")],
-        [key for key in keys[keys.index("transfer_units") :] if key not in _ACCURACY],
-    )
     verdict = "was met" if summary["tolerance_met"] else "was NOT met"
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     return [
         Section(
             "Answer",
             tables=[
-                (wording.answer_rows(summary) + wording.fact_rows(summary, answers), False),
+                (wording.answer_rows(summary) + wording.number_rows(summary, wording.ANSWERS), False),
                 (wording.history_rows(result.history), True),
             ],
             warnings=summary["warnings"],
         ),
         Section("Curves", pictures=_pictures(staging / "history.png", staging / "profiles.png")),
         Section("Fields", pictures=_pictures(*(staging / f"field_{name}.png" for name in names))),
-        Section("Scales", tables=[(wording.fact_rows(summary, about), False)]),
+        Section("Scales", tables=[(wording.number_rows(summary, wording.SCALES), False)]),
         *_background(summary),
         Section(
             "Accuracy",
             f"The tolerance of {summary['case']['solver']['tolerance']:g} {verdict}.",
-            [(wording.fact_rows(summary, _ACCURACY), False)],
+            [(wording.number_rows(summary, wording.ACCURACY), False)],
             notes=[f"Solved in {summary['timings']['solve']:.2g} s on {summary['ranks']} rank(s), with {versions}."],
         ),
     ]

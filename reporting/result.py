@@ -1,5 +1,6 @@
 """The result of a run, fresh from the solver or reopened from its folder."""
 
+import logging
 import time as clock
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,23 +10,19 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..model.errors import InputError, quoted, suggestion
-from ..solvers.results.solution import RESULT_FORMAT, Solution
+from ..solvers.results.solution import Solution
 from ..solvers.runtime.parallel import Comm, on_root
 from ..solvers.runtime.progress import Progress
 from .folder import INCOMPLETE
 from .records import read_columns, read_json, write_columns, write_json, write_rows
+from .summary import RESULT_FORMAT
 from .vtk import CELL_TYPES, FieldWriter, write_collection
 
 if TYPE_CHECKING:
     import pyvista
 
-RESULT_FILES = (
-    "history.csv",
-    "summary.json",
-    "fields.pvd",
-    "profiles.csv",
-    "fields/[0-9][0-9][0-9][0-9][0-9][0-9]*vtu",
-)
+_log = logging.getLogger(__name__)
+RESULT_FILES = ("history.csv", "summary.json", "fields.pvd", "profiles.csv", "fields/" + "[0-9]" * 6 + "*vtu")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +82,10 @@ class Result:
 
     def functions(self, time: float | None = None) -> dict[str, Any]:
         """The DOLFINx functions of the fields, on the mesh that was solved. See docs/python.md for its scale."""
-        if self._solution is None or self._solution.functions is None or not self.summary["case"]["output"]["fields"]:
+        solution = self._solution if self.summary["case"]["output"]["fields"] else None
+        if not (solution and solution.functions and (functions := solution.functions(self.row_at(time)))):
             raise InputError("DOLFINx functions exist only in a fresh finite-element result that kept its fields")
-        return self._solution.functions(self.row_at(time))
+        return functions
 
 
 def write_result(folder: Path, solution: Solution, summary: dict[str, Any], comm: Comm, progress: Progress) -> None:
@@ -99,7 +97,7 @@ def write_result(folder: Path, solution: Solution, summary: dict[str, Any], comm
         on_root(comm, lambda: write_collection(folder / "fields.pvd", solution.times.tolist(), writer.files))
 
     def write_records() -> None:
-        write_columns(folder / "history.csv", {"time": solution.times} | solution.history)
+        write_columns(folder / "history.csv", solution.table)
         for name, table in solution.tables.items():
             header, *rows = table()
             write_rows(folder / f"{name}.csv", header, rows)
@@ -107,6 +105,7 @@ def write_result(folder: Path, solution: Solution, summary: dict[str, Any], comm
         write_json(folder / "summary.json", summary)
 
     on_root(comm, write_records)
+    _log.info("results written in %.2f s", clock.perf_counter() - started)
 
 
 def read_result(folder: Path) -> Result:

@@ -10,6 +10,14 @@ from ..model.arrays import Floats
 from .plots import literal, new_figure, shown_unit
 from .wording import column_unit, labelled, number, time_unit, unit_of
 
+_MAIN_COLUMNS = ("mean_temperature", "mean_moisture", "max_tensile_stress", "outlet_temperature")
+# Of the answers that a sweep changes, the first of these are drawn.
+_SWEPT = (
+    "stop_time", "time_to_target_moisture", "time_to_target_temperature", "energy_per_water", "hottest_grain",
+    "peak_tension", "mean_temperature", "mean_moisture", "outlet_temperature", "center_temperature",
+    "center_moisture", "pressure_drop",
+)  # fmt: skip
+
 
 def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]]) -> Figure:
     """For each quantity measured, the data with the fitted curve, and below it the residuals."""
@@ -45,7 +53,7 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
 def comparison_figure(summary: Mapping[str, Any], histories: Mapping[str, Mapping[str, Floats]]) -> Figure:
     """The first column of each run; below it the errors of methods, or the other main columns of variants."""
     shared = [name for name in next(iter(histories.values())) if all(name in run for run in histories.values())]
-    columns = [name for name in shared if name.startswith(("mean_", "max_", "outlet_temp"))]
+    columns = [name for name in shared if name in _MAIN_COLUMNS]
     columns = [columns[0], "error"] if summary.get("kind") == "methods" else columns
     figure, axes = new_figure(len(columns), height=3.0, sharex=True)
     unit, length = time_unit(max(float(run["time"][-1]) for run in histories.values()))
@@ -89,23 +97,7 @@ def sweep_figure(summary: Mapping[str, Any]) -> Figure:
     rows = [row for row in summary["rows"] if row["status"] != "failed"]
     across = max(summary["keys"], key=lambda key: len({row.get(key) for row in rows}))
     others = [key for key in summary["keys"] if key != across]
-    wanted = (
-        "stop_time",
-        "time_to",
-        "energy_per",
-        "hottest",
-        "peak_tension",
-        "mean_",
-        "outlet_temp",
-        "center_",
-        "pressure_drop",
-    )
-    answers = [
-        name
-        for start in wanted
-        for name in dict.fromkeys(name for row in rows for name in row)
-        if name.startswith(start)
-    ]
+    answers = [name for name in _SWEPT if any(name in row for row in rows)]
     numbers = {name: np.array([row.get(name) for row in rows], dtype=float) for name in answers}
     varying = [name for name, values in numbers.items() if len(np.unique(values[np.isfinite(values)].astype("f4"))) > 1]
     names = (varying or answers)[:4] or ["point"]

@@ -1,60 +1,70 @@
 """Numbers, names and summaries as people read them, for the terminal, plots and reports alike."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..model.schema.conditions import column_kind
+from ..model import units
+from ..model.case.case import Case
+from ..model.columns import column_named
+from ..solvers.results.summary import KINDS
 
-_UNIT_NAMES = {"degC": "°C", "kg/kg": "kg/kg"}
-_FIELD_UNITS = {"energy": "J", "displacement": "m", "moisture_gradient": "1/m", "velocity": "m/s", "pressure": "Pa"}
-# The entries of a summary that are shown, in order, with their labels and units.
-FACTS = {
-    "stop_time": ("Stop condition met after", "s"),
-    "time_to_target_moisture": ("Time to the target moisture", "s"),
-    "time_to_target_temperature": ("Time to the target temperature", "s"),
-    "share_above_target_moisture": ("Share of the bed above the target moisture", ""),
-    "share_above_target_temperature": ("Share of the bed above the target temperature", ""),
-    "water_removed": ("Water removed", "kg"),
-    "pressure_drop": ("Pressure drop", "Pa"),
-    "fan_power": ("Fan power", "W"),
-    "fan_hours": ("Fan hours", "h"),
-    "fan_starts": ("Fan starts", ""),
-    "fan_energy": ("Fan energy", "J"),
-    "heater_energy": ("Heater energy", "J"),
-    "fan_energy_per_water": ("Fan energy per water removed", "J/kg"),
-    "heater_energy_per_water": ("Heater energy per water removed", "J/kg"),
-    "energy_per_water": ("Energy per water removed", "J/kg"),
-    "transfer_units": ("Heat transfer units", ""),
-    "front_time": ("Time for a thermal front to cross", "s"),
-    "method": ("Method", ""),
-    "volume": ("Kernel volume", "m³"),
-    "surface_area": ("Kernel surface", "m²"),
-    "equivalent_radius": ("Equivalent radius", "m"),
-    "reynolds": ("Reynolds number", ""),
-    "heat_transfer": ("Heat transfer coefficient", "W/(m² K)"),
-    "biot": ("Biot number", ""),
-    "first_root": ("First root μ₁", ""),
-    "regular_regime_rate": ("Regular-regime rate", "1/s"),
-    "diffusion_time": ("Diffusion time R²/a", "s"),
-    "lumped_time": ("Lumped time constant", "s"),
-    "moisture_biot": ("Biot number for moisture", ""),
-    "moisture_diffusion_time": ("Diffusion time R²/D", "s"),
-    "numbers_hold_at": ("Biot numbers and times are for", ""),
-    "unknowns": ("Unknowns", ""),
-    "error_estimate": ("Error estimate, share of range", ""),
-    "method_error": ("Method's own error, share of range", ""),
-    "overshoot": ("Largest overshoot, share of range", ""),
-    "energy_balance": ("Energy balance residual", ""),
-    "water_balance": ("Water balance residual", ""),
+# The fields that are no columns of a history.
+_FIELD_UNITS = {"energy": "J", "displacement": "m", "moisture_gradient": "1/m", "velocity": "m/s"}
+_FIELD_UNITS |= dict.fromkeys(("pressure", "max_principal_stress", "von_mises_stress"), "Pa")
+_KINDS = KINDS | {f"moisture_{name}": kind for name, kind in KINDS.items()}
+# The entries of a summary that are shown, in order.
+ANSWERS = {
+    "stop_time": "Stop condition met after",
+    "time_to_target_moisture": "Time to the target moisture",
+    "time_to_target_temperature": "Time to the target temperature",
+    "share_above_target_moisture": "Share of the bed above the target moisture",
+    "share_above_target_temperature": "Share of the bed above the target temperature",
+    "water_removed": "Water removed",
+    "pressure_drop": "Pressure drop",
+    "fan_power": "Fan power",
+    "fan_hours": "Fan hours",
+    "fan_starts": "Fan starts",
+    "fan_energy": "Fan energy",
+    "heater_energy": "Heater energy",
+    "fan_energy_per_water": "Fan energy per water removed",
+    "heater_energy_per_water": "Heater energy per water removed",
+    "energy_per_water": "Energy per water removed",
 }
-_ROUGH = ("overshoot", "error_estimate", "method_error", "energy_balance", "water_balance")
+SCALES = {
+    "transfer_units": "Heat transfer units",
+    "front_time": "Time for a thermal front to cross",
+    "method": "Method",
+    "volume": "Kernel volume",
+    "surface_area": "Kernel surface",
+    "equivalent_radius": "Equivalent radius",
+    "reynolds": "Reynolds number",
+    "heat_transfer": "Heat transfer coefficient",
+    "biot": "Biot number",
+    "first_root": "First root μ₁",
+    "regular_regime_rate": "Regular-regime rate",
+    "diffusion_time": "Diffusion time R²/a",
+    "lumped_time": "Lumped time constant",
+    "moisture_biot": "Biot number for moisture",
+    "moisture_diffusion_time": "Diffusion time R²/D",
+    "numbers_hold_at": "Biot numbers and times are for",
+}
+ACCURACY = {
+    "unknowns": "Unknowns",
+    "error_estimate": "Error estimate, share of range",
+    "method_error": "Method's own error, share of range",
+    "overshoot": "Largest overshoot, share of range",
+    "energy_balance": "Energy balance residual",
+    "water_balance": "Water balance residual",
+}
+LABELS = ANSWERS | SCALES | ACCURACY
 
 
 def unit_of(name: str) -> str:
-    """The unit of a history column or of a field."""
-    unit = _FIELD_UNITS.get(name) or column_kind(name).unit
-    return _UNIT_NAMES.get(unit, unit).replace("^3", "³")
+    """The unit of a history column, of a field or of an entry of a summary."""
+    column = column_named(name)
+    unit = _FIELD_UNITS.get(name) or (column.kind if column else _KINDS.get(name, units.NUMBER)).unit
+    return unit.replace("degC", "°C").replace("^3", "³").replace("^2", "²").replace("*", " ")
 
 
 def labelled(name: str, unit: str | None = None) -> str:
@@ -91,23 +101,23 @@ def number(value: Any, unit: str = "", digits: int = 5) -> str:
     return f"{value:,} {unit}".strip() if isinstance(value, int) else f"{value:.{digits}g} {unit}".strip()
 
 
-def fact_rows(summary: dict[str, Any], keys: Iterable[str] = FACTS) -> list[tuple[str, str]]:
-    rows = []
-    for key in keys:
-        label, unit = FACTS[key]
-        is_idle = key.endswith(("balance", "overshoot")) and summary.get(key) == 0
-        if summary.get(key) is not None and not is_idle:
-            rows.append((label, number(summary[key], unit, 2 if key in _ROUGH else 5)))
-    return rows
+def number_rows(summary: dict[str, Any], labels: Mapping[str, str] = LABELS) -> list[tuple[str, str]]:
+    """An error of exactly 0 belongs to something that was not solved, and is left out."""
+    return [
+        (label, number(summary[key], unit_of(key), 2 if key in ACCURACY else 5))
+        for key, label in labels.items()
+        if summary.get(key) is not None
+        and (summary[key] or key not in ("overshoot", "energy_balance", "water_balance"))
+    ]
 
 
 _EXTREMES = {
-    "hottest_grain": ("Hottest grain", "°C"),
-    "warmest_spot": ("Warmest spot", "°C"),
-    "wettest_layer": ("Wettest layer", "kg/kg"),
-    "driest_layer": ("Driest layer", "kg/kg"),
-    "peak_tension": ("Peak tension", "Pa"),
-    "peak_strength_ratio": ("Peak tension over tensile strength", ""),
+    "hottest_grain": "Hottest grain",
+    "warmest_spot": "Warmest spot",
+    "wettest_layer": "Wettest layer",
+    "driest_layer": "Driest layer",
+    "peak_tension": "Peak tension",
+    "peak_strength_ratio": "Peak tension over tensile strength",
 }
 
 
@@ -121,8 +131,9 @@ def answer_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         for key, label in (("final_moisture", "Final mean moisture"), ("target_moisture", "Target moisture"))
         if key in summary
     ]
-    for key, (label, unit) in _EXTREMES.items():
+    for key, label in _EXTREMES.items():
         if found := summary.get(key):
+            unit = unit_of(key)
             value = _both_bases(found["value"]) if unit == "kg/kg" else number(found["value"], unit, 3)
             parts = [f"{value} after {duration(found['time'])}"]
             parts += [f"{name} {found[name]:.3g} m" for name in ("height", "offset") if name in found]
@@ -187,23 +198,14 @@ def estimate_rows(summary: Mapping[str, Any]) -> list[list[str]]:
 
 def column_unit(name: str) -> str:
     """The unit of a column of a study's table. A key of the case is shown bare, in SI."""
-    if name.startswith(("grain.", "air.", "surface.", "initial.", "bed.", "time.", "solver.", "control.", "target.")):
-        return ""
-    return (FACTS | _EXTREMES).get(name, ("", unit_of(name)))[1]
+    return "" if name.partition(".")[0] in Case.model_fields and name != "time" else unit_of(name)
 
 
 def study_rows(rows: Sequence[Mapping[str, Any]], most: int | None = None) -> list[list[str]]:
     """A table with a row for each run. With `most`, only that many columns."""
     names = list(dict.fromkeys(name for row in rows for name in row if row[name] is not None))[:most]
-    units = [column_unit(name) for name in names]
-    digits = [2 if "error" in name or name == "seconds" else 5 for name in names]
-    return [
-        names,
-        *(
-            [number(row.get(name), unit, count) for name, unit, count in zip(names, units, digits, strict=True)]
-            for row in rows
-        ),
-    ]
+    digits = {name: 2 if name in ("error", "error_of_mean", "error_estimate", "seconds") else 5 for name in names}
+    return [names, *([number(row.get(name), column_unit(name), digits[name]) for name in names] for row in rows)]
 
 
 def check_rows(checks: Sequence[Mapping[str, Any]]) -> list[list[str]]:
@@ -211,15 +213,8 @@ def check_rows(checks: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     for check in checks:
         allowed = f"≤ {check['high']:.3g}" if check["low"] is None else f"{check['low']:.4g} to {check['high']:.4g}"
         verdict = "ok" if check["passed"] else "MISS"
-        rows.append(
-            [
-                check["group"],
-                check["name"],
-                number(check["value"], digits=2 + 2 * bool(check["low"])),
-                allowed,
-                verdict,
-            ]
-        )
+        measured = number(check["value"], digits=2 + 2 * bool(check["low"]))
+        rows.append([check["group"], check["name"], measured, allowed, verdict])
     return rows
 
 

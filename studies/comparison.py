@@ -1,6 +1,5 @@
 """Runs side by side: all the methods for one kernel, or the variants that a case lists."""
 
-import time
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
@@ -11,12 +10,14 @@ from ..model.case.case import Case
 from ..model.errors import InputError
 from ..model.reading.keys import flattened
 from ..model.schema.general import Method
+from ..reporting.summary import headline
+from ..reporting.warnings import warnings_of
 from ..solvers.convergence import converge
-from ..solvers.kernel.simulation import KernelLadder
+from ..solvers.kernel.simulation import KernelSimulation
 from ..solvers.results.solution import errors_against
-from ..solvers.run import headline, ladder_for, simulate
-from ..solvers.runtime.compilation import compile_seconds
+from ..solvers.run import simulate, simulation_of
 from ..solvers.runtime.progress import Progress, within
+from ..solvers.runtime.timing import Stopwatch
 
 COMPARISON_FORMAT = 1
 _METHOD_OPTIONS = ("mesh_size", "degree", "time_step", "terms")
@@ -52,56 +53,50 @@ def variants_of(case: Case) -> dict[str, Case]:
 
 
 def _variants(case: Case, progress: Progress) -> Comparison:
-    cases = variants_of(case)
-    ladders = {name: ladder_for(changed) for name, changed in cases.items()}  # Refuse before any is solved.
+    # Each is checked before any is solved.
+    simulations = {name: simulation_of(changed) for name, changed in variants_of(case).items()}
     rows, histories, warnings = [], {}, []
-    for name, changed in cases.items():
-        outcome = simulate(changed, within(progress, name), ladder=ladders[name])
+    for name, simulation in simulations.items():
+        outcome = simulate(simulation, within(progress, name))
         rows.append({"name": name} | headline(outcome))
-        histories[name] = {"time": outcome.solution.times} | outcome.solution.history
-        warnings += [f"{name}: {warning}" for warning in outcome.summary["warnings"]]
+        histories[name] = outcome.solution.table
+        warnings += [f"{name}: {warning}" for warning in warnings_of(outcome)]
     return Comparison({"kind": "variants", "rows": rows, "warnings": warnings}, histories)
 
 
 def _methods(case: Case, progress: Progress) -> Comparison:
-    own = ladder_for(case)
-    if not isinstance(own, KernelLadder):
+    own = simulation_of(case)
+    if not isinstance(own, KernelSimulation):
         raise case.refusal("compare", "methods are compared for one kernel; for a bed, list variants as [[compare]]")
     plain = case.with_values({f"solver.{key}": None for key in _METHOD_OPTIONS} | {"solver.method": "auto"})
-    exact = ladder_for(plain.with_values({"solver.tolerance": max(case.solver.tolerance / 10, 1e-9)}))
+    exact = simulation_of(plain.with_values({"solver.tolerance": max(case.solver.tolerance / 10, 1e-9)}))
     reference = converge(exact, within(progress, "reference"), least_level=2)
     rows, skipped = [], {}
     histories: dict[str, dict[str, Any]] = {}
     for method in get_args(Method)[1:]:
         try:
             # The case's own mesh, step or number of terms goes with its own method.
-            ladder = own if method == own.given.method else ladder_for(plain.with_values({"solver.method": method}))
+            simulation = (
+                own if method == own.kernel.method else simulation_of(plain.with_values({"solver.method": method}))
+            )
         except InputError as refusal:
             skipped[method] = refusal.problem.rpartition(";")[0] or refusal.problem
             continue
-        started = time.perf_counter() - compile_seconds()
-        solution = converge(ladder, within(progress, method)).solution
-        seconds = time.perf_counter() - compile_seconds() - started
+        watch = Stopwatch()
+        solution = converge(simulation, within(progress, method)).solution
+        seconds = sum(spent for task, spent in watch.seconds().items() if task != "compiling")
         errors = errors_against(reference.solution, solution)
-        worst, mean = max(errors, key=lambda name: errors[name].max()), own.columns[0]
-        row = {
-            "name": method,
-            "error": errors[worst].max(),
-            "worst_column": worst,
-            "error_of_mean": errors[mean].max(),
-        }
+        worst, mean = max(errors, key=lambda name: errors[name].max()), next(iter(own.problem.columns))
+        row = {"name": method, "error": errors[worst].max(), "worst_column": worst, "error_of_mean": errors[mean].max()}
         if case.time.until:
-            row["stop_time"] = solution.times[-1] if solution.final_slopes is not None else None
-        rows.append(row | {"unknowns": solution.facts["unknowns"], "seconds": seconds})
-        histories[method] = {
-            "time": solution.times,
-            "error": np.max(list(errors.values()), axis=0),
-        } | solution.history
+            row["stop_time"] = solution.stop_time
+        rows.append(row | {"unknowns": solution.summary.unknowns, "seconds": seconds})
+        histories[method] = {"time": solution.times, "error": np.max(list(errors.values()), axis=0)} | solution.history
     summary = {
         "kind": "methods",
-        "reference": {"method": exact.describe()["method"], "error_estimate": reference.estimate},
+        "reference": {"method": exact.kernel.method, "error_estimate": reference.estimate},
         "rows": rows,
         "skipped": skipped,
-        "warnings": own.describe()["warnings"],
+        "warnings": list(own.kernel.warnings),
     }
     return Comparison(summary, histories)

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..model.case.case import Case
+from ..model.columns import HistoryColumn
 from ..model.errors import InputError, quoted, suggestion
 from ..model.reading.keys import flattened
-from ..model.schema.conditions import column_kind
 from ..model.schema.general import MAX_OUTPUTS
 from ..model.schema.studies import CurveKeys, FitCurve
 from ..model.tables.curve import read_curve
-from ..solvers.convergence import Ladder
-from ..solvers.run import ladder_for
+from ..solvers.kernel.description import moisture_ends
+from ..solvers.run import simulation_of
 from ..solvers.runtime.parallel import WORLD, on_root
 
 
@@ -24,7 +24,7 @@ from ..solvers.runtime.parallel import WORLD, on_root
 class Measurement:
     label: str
     case: Case
-    column: str
+    column: HistoryColumn
     times: Floats
     values: Floats
     delay: float
@@ -54,33 +54,24 @@ def _measurement(case: Case, curve: FitCurve, index: int, path: Path) -> Measure
     keys = case.fit.model_copy(update=own)
     changed = case.with_changes_from(f"fit.curves.{index}.set", dict(flattened(curve.set)))
     # A fit runs to its data's end, which is not known yet; meanwhile a logged signal need cover nothing.
-    ladder = ladder_for(changed.at_times(np.array([1e-9 * case.time.end])))
-    column, blamed = keys.observe, f"fit.curves.{index}.observe" if curve.observe else "fit.observe"
-    if column is None and len(case.physics) > 1:
-        raise case.refusal(blamed, f"is missing; say which column was measured, such as {quoted(ladder.columns[0])}")
-    column = column or ladder.columns[0]
-    if column not in ladder.columns:
-        raise case.refusal(blamed, f"this run has no column {quoted(column)}; {suggestion(column, ladder.columns)}")
+    simulation = simulation_of(changed.at_times(np.array([1e-9 * case.time.end])))
+    name, blamed = keys.observe, f"fit.curves.{index}.observe" if curve.observe else "fit.observe"
+    columns = simulation.problem.columns
+    first = next(iter(columns))
+    if name is None and len(case.physics) > 1:
+        raise case.refusal(blamed, f"is missing; say which column was measured, such as {quoted(first)}")
+    if (column := columns.get(name := name or first)) is None:
+        raise case.refusal(blamed, f"this run has no column {quoted(name)}; {suggestion(name, columns)}")
 
-    options: dict[str, Any] = keys.reader_options | {
-        "value_column": keys.value_column,
-        "dry_mass": keys.dry_mass,
-    }
-    options |= _moisture_ends(ladder, column)
-    data = on_root(WORLD, lambda: read_curve(path, column_kind(column), hint=column, **options))
+    options: dict[str, Any] = keys.reader_options | {"value_column": keys.value_column, "dry_mass": keys.dry_mass}
+    if column.quantity == "moisture":  # The values that a moisture ratio of 1 and of 0 stand for.
+        options["initial_moisture"], options["equilibrium_moisture"] = moisture_ends(simulation.kernel, column)
+    data = on_root(WORLD, lambda: read_curve(path, column.kind, hint=name, **options))
     if len(data.times) > MAX_OUTPUTS:
         raise InputError(f"has {len(data.times):,} rows, and a fit takes at most {MAX_OUTPUTS:,}; thin it out", path)
     delay = keys.delay or 0.0
     if data.times[-1] <= delay:
         raise InputError(f"has no row after the process began, at {delay:g} s on its clock", path)
     label = f"{path.name}: {keys.value_column}" if curve.value_column else path.name
-    notes = (*data.notes, f"Compared with {column}.")
+    notes = (*data.notes, f"Compared with {name}.")
     return Measurement(label, changed, column, data.times, data.values, delay, keys.uncertainty, notes)
-
-
-def _moisture_ends(ladder: Ladder, column: str) -> dict[str, float | None]:
-    """The values that a moisture ratio of 1 and of 0 stand for."""
-    if not column.endswith("moisture"):
-        return {}
-    initial, equilibrium = ladder.moisture_ends(column)
-    return {"initial_moisture": initial, "equilibrium_moisture": equilibrium}

@@ -10,10 +10,14 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..model.case.case import Case
+from ..model.case.provenance import sources_used
+from ..model.columns import HistoryColumn
 from ..model.errors import GrainfemError, quoted
 from ..model.reading.keys import flattened
 from ..solvers.convergence import converge
-from ..solvers.run import ladder_for
+from ..solvers.kernel.description import transport_numbers
+from ..solvers.kernel.problem import Kernel
+from ..solvers.run import simulation_of
 from ..solvers.runtime.progress import Progress, silent, within
 from . import least_squares
 from .curves import Measurement, read_measurements
@@ -57,7 +61,7 @@ class _Model:
         if not self.parameters:
             raise case.refusal("fit.parameters", 'is empty; list the keys to fit, such as "grain.conductivity"')
         self.scales = [curve.uncertainty or _spread(curves, curve.column) for curve in curves]
-        self.rungs: list[Any] = []
+        self.discretizations: list[Any] = []
         self.estimate = math.inf
 
     def _add(self, case: Case, owner: int | None, listed_in: str, key: str) -> None:
@@ -96,11 +100,11 @@ class _Model:
                 else self.curves[index].times[-1:]
             )
             solver = case.solver.model_copy(update={"tolerance": max(tolerance or 0, case.solver.tolerance)})
-            ladder = ladder_for(case.at_times(times).model_copy(update={"solver": solver}))
-            found.append(converge(ladder, within(self._progress, "choosing the mesh")))
-        rungs, self.estimate = [best.rung for best in found], max(best.estimate for best in found)
-        self.is_stepped = any("steps" in best.solution.facts for best in found)
-        is_new, self.rungs = rungs != self.rungs, rungs
+            simulation = simulation_of(case.at_times(times).model_copy(update={"solver": solver}))
+            found.append(converge(simulation, within(self._progress, "choosing the mesh")))
+        discretizations, self.estimate = [best.discretization for best in found], max(best.estimate for best in found)
+        self.is_stepped = any(best.solution.summary.steps is not None for best in found)
+        is_new, self.discretizations = discretizations != self.discretizations, discretizations
         return is_new
 
     def predictions(self, variables: Floats) -> list[Floats]:
@@ -109,10 +113,10 @@ class _Model:
         predicted = []
         for index, curve in enumerate(self.curves):
             case, times = self.setting(index, variables)
-            solution = ladder_for(case.at_times(np.unique(np.append(times, max(times[-1], 1e-9))))).solve(
-                self.rungs[index], silent
+            solution = simulation_of(case.at_times(np.unique(np.append(times, max(times[-1], 1e-9))))).solve(
+                self.discretizations[index], silent
             )
-            predicted.append(solution.history[curve.column][np.searchsorted(solution.times, times * (1 - 1e-11))])
+            predicted.append(solution.history[curve.column.name][np.searchsorted(solution.times, times * (1 - 1e-11))])
         return predicted
 
     def residuals(self, variables: Floats) -> Floats:
@@ -129,15 +133,18 @@ class _Model:
         for index, curve in enumerate(self.curves):
             case, times = self.setting(index, variables)
             prefix = f"fit.curves.{index}." if index else ""
-            numbers = ladder_for(case.at_times(np.array([max(times[-1], 1e-9)]))).transport_numbers(curve.column)
+            numbers = transport_numbers(_kernel_of(case, times), curve.column)
             values |= {prefix + name: value for name, value in numbers.items() if 0 < value < math.inf}
         return values
 
 
-def _spread(curves: list[Measurement], column: str) -> float:
+def _kernel_of(case: Case, times: Floats) -> Kernel:
+    return simulation_of(case.at_times(np.array([max(times[-1], 1e-9)]))).kernel
+
+
+def _spread(curves: list[Measurement], column: HistoryColumn) -> float:
     """Curves of one quantity weigh alike, and those of different quantities by their ranges."""
-    ending = column.rpartition("_")[2].rpartition(".")[2]
-    values = np.concatenate([curve.values for curve in curves if curve.column.endswith(ending)])
+    values = np.concatenate([curve.values for curve in curves if curve.column.quantity == column.quantity])
     return float(np.ptp(values)) or 1.0
 
 
@@ -243,9 +250,7 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
     ]
     rmse = [float(np.sqrt(np.mean(curve["residual"] ** 2))) for curve in curves]
     doubts = np.sqrt(np.diag(uncertainty.doubt))
-    fitted_case, times = model.setting(0, best.variables)
-    ladder = ladder_for(fitted_case.at_times(np.array([max(times[-1], 1e-9)])))
-    facts = ladder.describe()
+    kernel = _kernel_of(*model.setting(0, best.variables))
     summary = {
         "format": FIT_FORMAT,
         "title": case.title,
@@ -254,11 +259,11 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
         "correlation": (uncertainty.doubt / np.outer(doubts, doubts)).clip(-1, 1).tolist(),
         "rmse": float(np.sqrt(np.mean(np.concatenate([curve["residual"] for curve in curves]) ** 2))),
         "derived": _derived(model, best, uncertainty),
-        "is_derived_at_start": ladder.given.nonlinearity is not None,
+        "is_derived_at_start": kernel.stepping_key is not None,
         "curves": [
             {
                 "label": curve.label,
-                "observe": curve.column,
+                "observe": curve.column.name,
                 "rows": len(curve.times),
                 "rmse": error,
                 "notes": curve.notes,
@@ -267,8 +272,8 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
         ],
         "error_estimate": model.estimate,
         "evaluations": model.evaluations,
-        "warnings": _warnings(case, model, best, uncertainty, least_noise) + facts["warnings"],
-        "sources": facts["sources"],
+        "warnings": _warnings(case, model, best, uncertainty, least_noise) + list(kernel.warnings),
+        "sources": sources_used(kernel.case, kernel.used_keys),
     }
     case = case.with_values(changes)
     return FitResult(summary | {"case": case.resolved()}, case, curves)

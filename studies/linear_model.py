@@ -9,14 +9,13 @@ from scipy.sparse.linalg import splu
 
 from ..model.arrays import Floats
 from ..model.case.case import Case
-from ..solvers.bed.outputs import BedReadout
+from ..solvers.bed.outputs import BedOutputs
 from ..solvers.bed.problem import prepare_bed
-from ..solvers.bed.simulation import BedLadder, system_for
+from ..solvers.bed.simulation import BedSimulation, system_for
 from ..solvers.bed.system import BedSystem
 from ..solvers.convergence import converge
-from ..solvers.run import ladder_for
+from ..solvers.run import simulation_of
 from ..solvers.runtime.progress import Progress, silent
-from ..solvers.time.trajectory import Snapshot
 
 MAX_STATES = 20_000  # before the reduction
 _NUDGE = 1e-3  # K
@@ -60,32 +59,34 @@ def linearize_case(case: Case, progress: Progress) -> LinearModel:
         raise case.refusal("bed.shape" if case.bed else "bed", 'a linear model is made of a bed with shape = "column"')
     if case.physics != ("heat",):
         raise case.refusal("physics", 'a linear model is made of a column with physics = ["heat"]')
-    given = ladder_for(case)
-    assert isinstance(given, BedLadder)
-    flow, start = given.bed.flow, given.given.start["temperature"]
+    given = simulation_of(case)
+    assert isinstance(given, BedSimulation)
+    flow, start = given.problem.flow, given.kernel.start["temperature"]
     if not flow.is_constant or flow(0.0) <= 0:
         raise case.refusal(
             "air.flow" if case.air.flow else "air.velocity", "a linear model needs one steady, positive flow"
         )
-    air = given.given.stream.properties(0.0)
+    air = given.kernel.stream.properties(0.0)
     # The air's properties stay those of the case, whatever temperature is tried.
     steady: dict[str, Any] = {f"air.{name}": float(value) for name, value in vars(air).items()}
     steady |= {f"air.{key}": None for key in ("weather", "weather_start", "heater", case.air.humidity_key) if key}
     steady |= {"control": None, "time.until": None, "initial.air_temperature": None, "output.fields": False}
     if case.air.top:
         steady["air.top"] = {"temperature": start}
-    ladders = [ladder_for(case.with_values(steady | {"air.temperature": start + rise})) for rise in (0, 1, 10)]
-    best = converge(ladders[2], progress)  # A step at the inlet decides how fine the model must be.
-    resting, nudged = (system_for(prepare_bed(ladder.given), best.rung, silent) for ladder in ladders[:2])
-    outputs = tuple(name for name in given.columns if name.endswith("temperature"))
+    simulations = [simulation_of(case.with_values(steady | {"air.temperature": start + rise})) for rise in (0, 1, 10)]
+    best = converge(simulations[2], progress)  # A step at the inlet decides how fine the model must be.
+    resting, nudged = (
+        system_for(prepare_bed(simulation.kernel), best.discretization, silent) for simulation in simulations[:2]
+    )
+    outputs = tuple(name for name, column in given.problem.columns.items() if column.quantity == "temperature")
     progress("linearizing", 0.5)
     storage, gain, drive, reading, through = _full_model(case, resting, nudged, outputs)
-    fastest = 30 / best.rung.shortest
+    fastest = 30 / best.discretization.stepping.shortest
     frequencies = np.geomspace(0.01 / case.time.end, fastest, 150)
     matrices = _reduced(storage, gain, drive, reading, through, frequencies, case.solver.tolerance)
-    warnings = list(given.given.warnings)
-    if given.given.varying_property:
-        warnings.append(f"{given.given.varying_property} varies, so the model holds only near {start:g} °C.")
+    warnings = list(given.kernel.warnings)
+    if key := given.kernel.analysis.nonlinear_key:
+        warnings.append(f"{key} varies, so the model holds only near {start:g} °C.")
     if best.estimate > case.solver.tolerance:
         warnings.append(f"The model's error is about {best.estimate:.2g}, above solver.tolerance.")
     return LinearModel(
@@ -101,10 +102,10 @@ def _full_model(case: Case, resting: BedSystem, nudged: BedSystem, outputs: tupl
         raise case.refusal("solver.tolerance", f"needs {count:,} states, and the limit is {MAX_STATES:,}; loosen it")
     # Weighting each kernel's equations by its volume makes the model dissipative, so that reducing it keeps it stable.
     weights = np.append(np.ones(resting.nodes), np.tile(resting.grain_volumes, resting.functions))
-    readouts = {system: BedReadout(system) for system in (resting, nudged)}
+    shown = {system: BedOutputs(system) for system in (resting, nudged)}
 
     def measured(system: BedSystem, state: Floats) -> list[Floats]:
-        row = readouts[system].row(Snapshot(0.0, state, state))
+        row = shown[system].row(0.0, system.values(state))
         return [
             *(weights * part[:-1] for part in system.balance(0.0, state, still)),
             np.array([row[name] for name in outputs]),
@@ -120,23 +121,13 @@ def _full_model(case: Case, resting: BedSystem, nudged: BedSystem, outputs: tupl
         columns.append([sparse.csc_array(change[:, None]) for change in changes])
     storage, gain, reading = (sparse.hstack(part, format="csc") for part in zip(*columns, strict=True))
     _, from_inlet, through = (moved - part for moved, part in zip(measured(nudged, rest), base, strict=True))
-    kernel, basis = resting.grains.kernel, resting.grains.basis
-    density = np.array(
-        [
-            material.at("density", kernel.start["temperature"], kernel.start.get("moisture", 0.0))
-            for material in kernel.materials
-        ]
-    )
+    kernel, basis = resting.kernels.kernel, resting.kernels.basis
+    density = kernel.initial["density"]
     heated = np.append(
         np.zeros(resting.nodes), np.repeat((density[basis.regions] * basis.weights) @ basis.values, resting.nodes)
     )
-    return (
-        storage,
-        gain,
-        np.column_stack([from_inlet, weights * heated]),
-        reading,
-        np.column_stack([through, 0 * through]),
-    )
+    drive = np.column_stack([from_inlet, weights * heated])
+    return storage, gain, drive, reading, np.column_stack([through, 0 * through])
 
 
 def _reduced(

@@ -10,9 +10,11 @@ from scipy.stats import qmc
 
 from ..model.arrays import Floats
 from ..model.case.case import Case
+from ..model.case.provenance import sources_used
 from ..model.errors import GrainfemError, quoted
 from ..model.reading.keys import flattened
-from ..solvers.run import Outcome, ladder_for, simulate
+from ..reporting.warnings import warnings_of
+from ..solvers.run import Outcome, checked_simulation, simulate, simulation_of
 from ..solvers.runtime.parallel import ALONE, WORLD
 from ..solvers.runtime.progress import Progress, within
 from .comparison import variants_of
@@ -86,7 +88,7 @@ class _Search:
         return low, high
 
     def _check(self) -> None:
-        case, kernel = self.case, ladder_for(self.case).given
+        case, kernel = self.case, simulation_of(self.case).kernel
         if "peak_tension" in self.limits and not kernel.has_stress:
             raise case.refusal("optimize.max_tensile_stress", 'needs "stress" in physics')
         if "hottest_grain" in self.limits and case.air.temperature is None:
@@ -108,18 +110,17 @@ class _Search:
         watched = solution.history[self.until.column]
         short = (
             0.0
-            if summary["stop_time"] is not None
+            if solution.stop_time is not None
             else float(self.until.margin(watched[-1]) / self.until.margin(watched[0]))
         )
-        measures = {
-            "time": summary["stop_time"],
-            "energy": summary.get("heater_energy", 0.0) + summary.get("fan_energy", 0.0) or None,
+        measures: dict[str, Any] = {
+            "time": solution.stop_time,
+            "energy": (summary.heater_energy or 0) + (summary.fan_energy or 0) or None,
         }
-        measures |= {name: summary[name]["value"] for name in ("hottest_grain", "peak_tension") if name in summary}
-        if "hottest_grain" not in summary and outcome.case.air.temperature:  # The kernel is at the air's temperature.
-            measures["hottest_grain"] = ladder_for(outcome.case, ALONE).given.stream.supply.bounds(
-                solution.times[-1] or 1
-            )[1]
+        peaks = {"hottest_grain": summary.hottest_grain, "peak_tension": summary.peak_tension}
+        measures |= {name: peak.value for name, peak in peaks.items() if peak}
+        if not summary.hottest_grain and outcome.case.air.temperature:  # The kernel is at the air's temperature.
+            measures["hottest_grain"] = outcome.simulation.kernel.stream.supply.bounds(solution.times[-1] or 1)[1]
         spent = float(solution.times[-1]) if self.settings.minimize == "time" else measures["energy"] or 0.0
         scales = {
             "hottest_grain": solution.scales.get("mean_temperature", 10.0),
@@ -129,7 +130,7 @@ class _Search:
         in_time = 1 - solution.times[-1] / self.case.time.end - short
         return _Trial(
             values,
-            measures | {"error_estimate": summary["error_estimate"]},
+            measures | {"error_estimate": summary.error_estimate},
             math.log(max(spent, 1e-300)) + 3 * short,
             np.array([in_time, *margins]),
         )
@@ -137,7 +138,9 @@ class _Search:
     def _tried(self, position: Floats, comm: Any) -> _Trial:
         values = self.values(position)
         try:
-            outcome = simulate(self.case.with_values(_settings(values) | {"output.fields": False}), comm=comm)
+            outcome = simulate(
+                checked_simulation(self.case.with_values(_settings(values) | {"output.fields": False}), comm)
+            )
         except GrainfemError as error:
             return _Trial(values, {"message": error.problem}, math.inf, np.full(1 + len(self.limits), -10.0))
         return self.judged(values, outcome, self.tolerance)
@@ -195,7 +198,7 @@ class _Search:
                 break
             case = self.case.with_values(_settings(trial.values))
             finer = case.with_values({"solver.tolerance": self.tolerance / 10, "output.fields": False})
-            outcome = simulate(finer, within(self._progress, "confirming"))
+            outcome = simulate(checked_simulation(finer), within(self._progress, "confirming"))
             checked.append((self.judged(trial.values, outcome, 0.0), outcome, case))
             if not checked[-1][0].rank[0]:
                 break
@@ -220,9 +223,10 @@ def optimize_case(case: Case, progress: Progress) -> Optimum:
             for trial in search.trials.values()
         ]
         prefix = f"{name}: " * bool(case.compare)
-        warnings += [prefix + text for text in (*_verdicts(search, best), *outcome.summary["warnings"])]
+        warnings += [prefix + text for text in (*_verdicts(search, best), *warnings_of(outcome))]
     feasible = sorted((name for name in found if not found[name][0].rank[0]), key=lambda name: found[name][0].objective)
     first = searches[feasible[0] if feasible else next(iter(searches))]
+    kernel = next(iter(found.values()))[1].simulation.kernel
     summary = {
         "format": OPTIMIZATION_FORMAT,
         "title": case.title,
@@ -235,12 +239,10 @@ def optimize_case(case: Case, progress: Progress) -> Optimum:
         "rows": rows,
         "evaluations": len(trials),
         "warnings": warnings,
-        "sources": next(iter(found.values()))[1].summary["sources"],
+        "sources": sources_used(kernel.case, kernel.used_keys),
         "case": case.resolved(),
     }
-    histories = {
-        name: {"time": outcome.solution.times} | outcome.solution.history for name, (_, outcome, _) in found.items()
-    }
+    histories = {name: outcome.solution.table for name, (_, outcome, _) in found.items()}
     return Optimum(
         summary, {name: found[name][2].with_values({"compare": None}) for name in feasible}, histories, trials
     )

@@ -15,8 +15,10 @@ from ..model.case.fingerprints import fingerprint
 from ..model.errors import GrainfemError, InputError, quoted
 from ..model.reading.keys import flattened, key_path, value_at
 from ..reporting.records import plain, read_json, write_json
+from ..reporting.summary import headline, status_of
+from ..reporting.warnings import warnings_of
 from ..reporting.wording import inline
-from ..solvers.run import headline, simulate
+from ..solvers.run import checked_simulation, simulate
 from ..solvers.runtime.parallel import ALONE, WORLD, collectively
 from ..solvers.runtime.progress import Progress
 
@@ -86,13 +88,13 @@ def _solved(case: Case, store: Path | None) -> dict[str, Any]:
             return found | {"is_reused": True}
     except (InputError, KeyError):
         pass  # A damaged point is simply solved again.
-    outcome = simulate(case, comm=ALONE)
+    outcome = simulate(checked_simulation(case, ALONE))
     found = {
         "format": SWEEP_FORMAT,
         "version": metadata.version("grainfem"),
-        "row": {"status": outcome.summary["status"]} | headline(outcome),
-        "warnings": outcome.summary["warnings"],
-        "history": {"time": outcome.solution.times} | outcome.solution.history,
+        "row": {"status": status_of(outcome)} | headline(outcome),
+        "warnings": warnings_of(outcome),
+        "history": outcome.solution.table,
     }
     if path:
         path.parent.mkdir(exist_ok=True)

@@ -45,10 +45,10 @@ def schumann_columns(passed: float, whole: float, times: Any = TIMES, air_stores
 
 def columns() -> Findings:
     found = Findings("A cooling column against Schumann's solution", ("time, h", "temperature, °C"))
-    exact, outcome = schumann_columns(0.7 / _SPEED, _HEIGHT / _SPEED), solved({}, COLUMN)
-    found.at_most("Schumann", worst_error(outcome, exact, 25), 1e-5)
-    found.at_most("energy balance", outcome.summary["energy_balance"], 1e-8)
-    found.lines += [Line(name, TIMES / 3600, outcome.solution.history[name][1:], exact[name]) for name in exact]
+    exact, result = schumann_columns(0.7 / _SPEED, _HEIGHT / _SPEED), solved({}, COLUMN)
+    found.at_most("Schumann", worst_error(result, exact, 25), 1e-5)
+    found.at_most("energy balance", result.summary["energy_balance"], 1e-8)
+    found.lines += [Line(name, TIMES / 3600, result.history[name][1:], exact[name]) for name in exact]
     reversed_flow = {"air.velocity": -_SPEED, "probes.p.height": _HEIGHT - 0.7}
     found.at_most("Schumann, flow reversed", worst_error(solved(reversed_flow, COLUMN), exact, 25), 1e-5)
 
@@ -57,18 +57,18 @@ def columns() -> Findings:
         np.linspace(2e4, 16e4, 15),
         {"grain.radius": _RADIUS / 5, "surface.heat_transfer": 100, "bed.height": 10},
     )
-    outcome = solved(sharp | at_times(times) | {"solver.tolerance": 1e-3}, COLUMN)
+    result = solved(sharp | at_times(times) | {"solver.tolerance": 1e-3}, COLUMN)
     share = beds.schumann(100 * 5 * _SURFACE * 100 / _AIR, (times - 40) * 100 * 5 * _SURFACE / (0.6 * _GRAIN))[0]
-    found.at_most("sharp front", worst_error(outcome, {"outlet_temperature": 35 - 25 * share}, 25), 1e-3)
-    found.at_most("sharp front: overshoot", outcome.summary["overshoot"], 1e-3)
+    found.at_most("sharp front", worst_error(result, {"outlet_temperature": 35 - 25 * share}, 25), 1e-3)
+    found.at_most("sharp front: overshoot", result.summary["overshoot"], 1e-3)
 
     # A source that rises with temperature, q = 0.05 + 0.002 (T − 10) W/kg, gives an exponential profile.
-    outcome = solved(at_times([3e5]) | {"grain.heat_source": {"formula": "0.05 + 0.002 * (T - 10)"}}, COLUMN)
+    result = solved(at_times([3e5]) | {"grain.heat_source": {"formula": "0.05 + 0.002 * (T - 10)"}}, COLUMN)
     growth = 720 * 0.002 / (1 - 720 * 0.002 / (_TRANSFER * _SURFACE)) / (_AIR * _SPEED)
     steady = {
         name: 10 + 25 * np.expm1(growth * z) for name, z in (("p.air_temperature", 0.7), ("outlet_temperature", 2))
     }
-    found.at_most("steady profile with a source", worst_error(outcome, steady, 25), 1e-5)
+    found.at_most("steady profile with a source", worst_error(result, steady, 25), 1e-5)
 
     counts, exact = np.array([40, 80, 160]), schumann_columns(0, _HEIGHT / _SPEED, air_stores=False)
     outlet = {"outlet_temperature": exact["outlet_temperature"]}
@@ -81,7 +81,7 @@ def columns() -> Findings:
 def _uses(found: Findings) -> None:
     model = linearize_case(load_case(COLUMN), silent)
     steps = model.step_response(np.append(0, TIMES))[1:]
-    history = solved({"grain.heat_source": 0.3}, COLUMN).solution.history
+    history = solved({"grain.heat_source": 0.3}, COLUMN).history
     ours = np.array([history[name][1:] for name in model.outputs]).T
     found.at_most("linear model against the simulation", np.abs(35 + steps @ [-25, 0.3] - ours).max() / 25, 2e-5)
     outlet = schumann_columns(0, _HEIGHT / _SPEED)["outlet_temperature"]
@@ -117,9 +117,9 @@ def resolved_kernels() -> Findings:
         for probe, z in (("low", 0.15), ("high", 1.98))
         for name, inside in (("air_temperature", lambda s: 1), ("center_temperature", partial(body.at, 0.0)))
     }  # fmt: skip
-    outcome = solved(case, COLUMN)
-    found.at_most("heat: conduction, sinusoidal faces", worst_error(outcome, exact, 10), 1e-4)
-    found.lines += [Line(name, TIMES / 3600, outcome.solution.history[name][1:], exact[name]) for name in exact]
+    result = solved(case, COLUMN)
+    found.at_most("heat: conduction, sinusoidal faces", worst_error(result, exact, 10), 1e-4)
+    found.lines += [Line(name, TIMES / 3600, result.history[name][1:], exact[name]) for name in exact]
 
     wet = kernels.LayeredBody(2, [0.0018, 0.002], [1000, 1000], [1e-7, 2e-8], 1000 * 4e-7)
     damp = beds.Column(0.4, 0.4, 0.1, 0.4 * 4e-4, lambda s: 0.6 * 1500 * 15 * wet.inflow(s))
@@ -139,9 +139,9 @@ def resolved_kernels() -> Findings:
         + laplace.steps_response(partial(at_probe, inside), [(0, -0.16)], TIMES, laplace.fourier_series)
         for name, inside in (("mean", wet.content), ("center", partial(wet.at, 0.0)))
     }
-    outcome = solved(case, COLUMN)
-    found.at_most("moisture: dispersion, layered kernels", worst_error(outcome, exact, 0.16), 1e-4)
-    found.at_most("water balance", outcome.summary["water_balance"], 1e-8)
+    result = solved(case, COLUMN)
+    found.at_most("moisture: dispersion, layered kernels", worst_error(result, exact, 0.16), 1e-4)
+    found.at_most("water balance", result.summary["water_balance"], 1e-8)
     return found
 
 
@@ -151,25 +151,25 @@ def bins() -> Findings:
     viscous, inertial = 150 * 1.8e-5 * 0.36 / (0.064 * 0.02**2), 1.75 * 1.2 * 0.6 / (0.064 * 0.02)
     loose = {"solver.tolerance": 1e-3, "probes.p.offset": 1.0}
     for name, shape in (("bin", {"bed.radius": 3}), ("section", {"bed.width": 3, "bed.length": 7})):
-        outcome = solved(loose | shape | {"bed.shape": name}, COLUMN)
-        found.at_most(f"{name} with a full floor, as a column", worst_error(outcome, exact, 25), 1e-3)
+        result = solved(loose | shape | {"bed.shape": name}, COLUMN)
+        found.at_most(f"{name} with a full floor, as a column", worst_error(result, exact, 25), 1e-3)
         drop = _HEIGHT * (viscous * _SPEED + inertial * _SPEED**2)
-        found.at_most(f"{name}: pressure drop", worst_error(outcome, {"pressure_drop": drop}, drop), 1e-3)
+        found.at_most(f"{name}: pressure drop", worst_error(result, {"pressure_drop": drop}, drop), 1e-3)
 
     pipe = {"bed.shape": "bin", "bed.radius": 1.6, "bed.inner_radius": 0.4, "air.velocity": None, "air.flow": 0.7}
-    outcome = solved(loose | pipe | {"bed.inlets": [{"side": "inner"}], "bed.outlets": [{"side": "wall"}]}, COLUMN)
+    result = solved(loose | pipe | {"bed.inlets": [{"side": "inner"}], "bed.outlets": [{"side": "wall"}]}, COLUMN)
     exact = schumann_columns(np.pi * (1 - 0.4**2) * _HEIGHT / 0.7, np.pi * (1.6**2 - 0.4**2) * _HEIGHT / 0.7)
     spread = 0.7 / (2 * np.pi * _HEIGHT)
     drop = viscous * spread * np.log(4) + inertial * spread**2 * (1 / 0.4 - 1 / 1.6)
-    found.at_most("radial flow", worst_error(outcome, exact, 25), 1e-3)
-    found.at_most("radial flow: pressure drop", worst_error(outcome, {"pressure_drop": drop}, drop), 1e-3)
-    found.lines += [Line(name, TIMES / 3600, outcome.solution.history[name][1:], exact[name]) for name in exact]
+    found.at_most("radial flow", worst_error(result, exact, 25), 1e-3)
+    found.at_most("radial flow: pressure drop", worst_error(result, {"pressure_drop": drop}, drop), 1e-3)
+    found.lines += [Line(name, TIMES / 3600, result.history[name][1:], exact[name]) for name in exact]
 
     # By conformal mapping, a slot w wide in the floor of a deep section W wide adds (W/π) ln csc(πw/2W) of depth.
     slot = {"bed.shape": "section", "bed.width": 1, "bed.inlets": [{"side": "floor", "from": 0.4, "to": 0.6}]}
     slot |= {"bed.resistance": {"model": "darcy", "permeability": 1e-8}, "probes": None}
-    outcome = solved(slot | at_times([45000]) | {"solver.tolerance": 1e-3, "air.temperature": 35}, COLUMN)
+    result = solved(slot | at_times([45000]) | {"solver.tolerance": 1e-3, "air.temperature": 35}, COLUMN)
     drop = 1.8e-5 / 1e-8 * _SPEED * (_HEIGHT - np.log(np.sin(np.pi * 0.1)) / np.pi)
-    found.at_most("a duct's pressure drop", worst_error(outcome, {"pressure_drop": drop}, drop), 1e-3)
-    found.at_most("a duct keeps an even state even", worst_error(outcome, {"outlet_temperature": 35}, 35), 1e-10)
+    found.at_most("a duct's pressure drop", worst_error(result, {"pressure_drop": drop}, drop), 1e-3)
+    found.at_most("a duct keeps an even state even", worst_error(result, {"outlet_temperature": 35}, 35), 1e-10)
     return found

@@ -32,10 +32,10 @@ def simple_shapes() -> Findings:
         for method in _TOLERANCES if name == "sphere" else ("radial", "series"):
             tolerance, errors = _TOLERANCES[method], []
             for biot in (0.01, 0.1, 1, 10, 1000, np.inf) if method in ("radial", "series") else (0.01, 5, np.inf):
-                outcome = solved(shape | cooling(biot) | {"solver.method": method, "solver.tolerance": tolerance})
-                errors.append(worst_error(outcome, exact := cooled(power, biot), 40))
+                result = solved(shape | cooling(biot) | {"solver.method": method, "solver.tolerance": tolerance})
+                errors.append(worst_error(result, exact := cooled(power, biot), 40))
                 if (name, method) == ("sphere", "radial") and biot != 1000:
-                    ours = outcome.solution.history["mean_temperature"][1:]
+                    ours = result.history["mean_temperature"][1:]
                     found.lines.append(Line(f"Bi = {biot:g}", FOURIER, ours, exact["mean_temperature"]))
             found.at_most(f"{name}, {method}, Bi = 0.01 to ∞", np.max(errors), tolerance)
     return found
@@ -51,21 +51,19 @@ def finite_shapes() -> Findings:
         ("cylinder, 3d", cylinder | {"solver.method": "3d"}, [(1, 1), (0, 1.5)]),
         ("block, 3d", block, [(0, 1), (0, 1.5), (0, 2.5)]),
     ):
-        outcome = solved(shape | cooling(5, fourier))
+        result = solved(shape | cooling(5, fourier))
         parts = [kernels.series(power, 5 * size, fourier / size**2) for power, size in factors]
         exact = {f"{at}_temperature": 20 + 40 * np.prod([part[at] for part in parts], 0) for at in ("mean", "center")}
-        found.at_most(name, worst_error(outcome, exact, 40), 1e-3)
-        found.lines.append(
-            Line(name, fourier, outcome.solution.history["mean_temperature"][1:], exact["mean_temperature"])
-        )
+        found.at_most(name, worst_error(result, exact, 40), 1e-3)
+        found.lines.append(Line(name, fourier, result.history["mean_temperature"][1:], exact["mean_temperature"]))
 
     # With a uniform source and a fixed surface, an ellipsoid's steady field is a quadratic.
     axes = np.array([3.4e-3, 1.6e-3, 1.4e-3])
     rise = 1300 * 2000 / (2 * CONDUCTIVITY * (axes**-2).sum())
     ellipsoid = {"grain.shape": "ellipsoid", "grain.radius": None, "grain.semi_axes": axes, "grain.heat_source": 2000}
-    outcome = solved(ellipsoid | at_times([1000]) | {"surface.heat_transfer": np.inf, "initial.temperature": 20})
+    result = solved(ellipsoid | at_times([1000]) | {"surface.heat_transfer": np.inf, "initial.temperature": 20})
     exact = {"center_temperature": 20 + rise, "mean_temperature": 20 + 0.4 * rise}
-    found.at_most("heated ellipsoid, steady", worst_error(outcome, exact, rise), 1e-3)
+    found.at_most("heated ellipsoid, steady", worst_error(result, exact, rise), 1e-3)
     return found
 
 
@@ -92,14 +90,14 @@ def layered_sphere() -> Findings:
     layers = [dict(zip(keys, row, strict=True)) for row in zip(extents, density, diffusivity, partition, strict=True)]
     case = {"physics": ["moisture"], "grain.layers": layers, "initial.moisture": 0.25, "air.equilibrium_moisture": 0.1}
     for method, tolerance in _TOLERANCES.items():
-        outcome = solved(
+        result = solved(
             case
             | at_times(times)
             | {"surface.mass_transfer": 2e-7, "solver": {"method": method, "tolerance": tolerance}}
         )
-        found.at_most(f"three layers, {method}", worst_error(outcome, exact, 0.15), tolerance)
-        found.at_most(f"water balance, {method}", outcome.summary["water_balance"], 1e-8)
-    found.lines += [Line(name, times / 3600, outcome.solution.history[name][1:], exact[name]) for name in exact]
+        found.at_most(f"three layers, {method}", worst_error(result, exact, 0.15), tolerance)
+        found.at_most(f"water balance, {method}", result.summary["water_balance"], 1e-8)
+    found.lines += [Line(name, times / 3600, result.history[name][1:], exact[name]) for name in exact]
     return found
 
 
@@ -122,9 +120,9 @@ def changing_air() -> Findings:
     for biot in (3, np.inf):
         case, exact = _oscillating(biot, times)
         for method, tolerance in _TOLERANCES.items():
-            outcome = solved(case | {"solver.method": method, "solver.tolerance": tolerance})
-            found.at_most(f"sine, Bi = {biot:g}, {method}", worst_error(outcome, exact, 30), tolerance)
-    found.lines += [Line(name, times, outcome.solution.history[name][1:], exact[name]) for name in exact]
+            result = solved(case | {"solver.method": method, "solver.tolerance": tolerance})
+            found.at_most(f"sine, Bi = {biot:g}, {method}", worst_error(result, exact, 30), tolerance)
+    found.lines += [Line(name, times, result.history[name][1:], exact[name]) for name in exact]
 
     body = kernels.LayeredBody(2, [RADIUS], [CAPACITY], [CONDUCTIVITY], 200)
     ramp, pulses = (

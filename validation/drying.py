@@ -25,10 +25,10 @@ def evaporation() -> Findings:
     found = Findings("Air in a deep, wet bed follows the adiabatic line", ("temperature, °C", "humidity ratio, g/kg"))
     for name, temperature, humidity in (("drying", 55, 0.12), ("rewetting", 30, 0.95), ("below 0 °C", -10, 0.6)):
         air = {"temperature": temperature, "relative_humidity": humidity}
-        outcome = solved(at_times([1e8]) | {"air": air}, WHEAT)
+        result = solved(at_times([1e8]) | {"air": air}, WHEAT)
         equilibrium = (-np.log(1 - humidity) / (_A * (temperature + _C))) ** (1 / _B) / 100
-        found.at_most(f"end state, {name}", abs(outcome.solution.history["mean_moisture"][-1] - equilibrium), 1e-6)
-    found.at_most("energy balance", outcome.summary["energy_balance"], 1e-6)
+        found.at_most(f"end state, {name}", abs(result.history["mean_moisture"][-1] - equilibrium), 1e-6)
+    found.at_most("energy balance", result.summary["energy_balance"], 1e-6)
 
     soaked = at_times([200]) | {
         "initial.moisture": 4,
@@ -43,7 +43,7 @@ def evaporation() -> Findings:
             "solver.tolerance": 1e-4,
             "initial.temperature": wet_bulb(temperature, 0.012) - 5,
         }
-        surface = solved(case, WHEAT).solution.history["surface_temperature"][-1]
+        surface = solved(case, WHEAT).history["surface_temperature"][-1]
         # Buck's formula and ASHRAE's differ by up to 0.01 K here.
         found.at_most(
             f"wet kernel at the wet bulb of {temperature} °C air, K", abs(surface - wet_bulb(temperature, 0.012)), 0.03
@@ -52,11 +52,11 @@ def evaporation() -> Findings:
     wet, heights = wet_bulb(55, 0.012), [0.004, 0.008, 0.016, 0.03]
     bed = {"shape": "column", "height": 0.2, "porosity": 0.4}
     probes = [{"name": f"p{index}", "height": height} for index, height in enumerate(heights)]
-    outcome = solved(
+    result = solved(
         soaked | {"bed": bed, "probes": probes, "air.velocity": 1, "grain.radius": 0.004, "initial.temperature": wet},
         WHEAT,
     )
-    history = outcome.solution.history
+    history = result.history
     prefixes = [f"{probe['name']}.air_" for probe in probes] + ["outlet_"]
     temperatures, humidities = (
         np.array([history[at + name][-1] for at in prefixes]) for name in ("temperature", "humidity_ratio")
@@ -67,7 +67,7 @@ def evaporation() -> Findings:
     found.at_most("deep bed on the adiabatic line", np.abs(humidities - line).max() / (line[-1] - 0.012), 1e-3)
     found.at_most("deep bed's outlet at the wet bulb, K", abs(temperatures[-1] - wet), 0.03)
     found.at_most(
-        "deep bed: both balances", max(outcome.summary[key] for key in ("energy_balance", "water_balance")), 1e-6
+        "deep bed: both balances", max(result.summary[key] for key in ("energy_balance", "water_balance")), 1e-6
     )
     found.lines.append(Line("along the bed", temperatures, 1000 * humidities, 1000 * line))
 

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..model.case.case import load_case
-from ..solvers.run import Outcome, simulate
+from ..reporting.result import Result
+from ..reporting.summary import summary_record
+from ..solvers.run import checked_simulation, simulate
 
 RADIUS, CONDUCTIVITY, CAPACITY = 0.002, 0.18, 1300.0 * 1800.0
 DIFFUSION_TIME = RADIUS**2 * CAPACITY / CONDUCTIVITY
@@ -29,8 +31,10 @@ KERNEL = {
 }
 
 
-def solved(changes: Mapping[str, Any], base: Mapping[str, Any] = KERNEL) -> Outcome:
-    return simulate(load_case(base, changes))
+def solved(changes: Mapping[str, Any], base: Mapping[str, Any] = KERNEL) -> Result:
+    """As a user gets it."""
+    outcome = simulate(checked_simulation(load_case(base, changes)))
+    return Result(outcome.solution.table, summary_record(outcome))
 
 
 def at_times(times: Any) -> dict[str, Any]:
@@ -70,7 +74,7 @@ class Findings:
         self.lines.append(Line(name, np.asarray(sizes) / sizes[0], errors))
 
 
-def worst_error(outcome: Outcome, exact: Mapping[str, Any], scale: float) -> float:
+def worst_error(result: Result, exact: Mapping[str, Any], scale: float) -> float:
     """The largest difference from exact columns after time 0, as a share of `scale`."""
-    history = outcome.solution.history
+    history = result.history
     return float(np.max([np.abs(history[name][1:] - values).max() for name, values in exact.items()]) / scale)

@@ -17,11 +17,12 @@ from dolfinx import fem
 from ..geometry.grading import MeshPlan
 from ..model.arrays import Floats
 from ..model.case.case import load_case
+from ..solvers.driver.time_loop import Stepping
 from ..solvers.fem.space import Space
-from ..solvers.kernel.elements.discretization import Rung, space_for
-from ..solvers.kernel.elements.mechanics import Mechanics, quadrature_volumes
-from ..solvers.kernel.elements.outputs import quadrature_points
-from ..solvers.kernel.elements.system import CoupledForms, CoupledKernel
+from ..solvers.forms.transport import NonlinearForms
+from ..solvers.kernel.elements.discretization import ElementDiscretization, space_for
+from ..solvers.kernel.elements.mechanics import Mechanics
+from ..solvers.kernel.elements.system import ElementSystem
 from ..solvers.kernel.preparation import prepare
 from ..solvers.kernel.problem import Kernel
 from ..solvers.runtime.compilation import compiled
@@ -59,12 +60,15 @@ class _Calculus:
         return (flux[0].dx(0) + 2 * flux[0] / self.x[0] if is_radial else ufl.div(flux)) / self.size
 
     def load(self, inside: Any, outside: Any, test: Any) -> Any:
-        over = self.space.over
-        return over.volume(ufl.inner(inside, test)) + over.surface(ufl.inner(outside, test) / self.size)
+        space = self.space
+        return (
+            ufl.inner(inside, test) * space.weight * space.dx
+            + ufl.inner(outside, test) / self.size * space.weight * space.ds
+        )
 
     def error(self, ours: Floats, exact: Any) -> float:
         """The root mean square error at the quadrature points."""
-        space, volumes = self.space, self.space.attached(quadrature_volumes)
+        space, volumes = self.space, self.space.quadrature_volumes
         reference = compiled(exact, space.comm, partial(fem.Expression, X=space.quadrature, comm=space.comm))
         values = reference.eval(space.mesh, np.arange(len(space.regions), dtype=np.int32))
         squares = ((ours - values.reshape(ours.shape)) ** 2).sum(axis=tuple(range(1, ours.ndim)))
@@ -79,7 +83,7 @@ class _ForcedMechanics(Mechanics):
         return super().residual() - self.load * float(self.clock.value)
 
 
-class _ForcedKernel(CoupledKernel):
+class _ForcedKernel(ElementSystem):
     calculus: _Calculus
     load: Callable[[], Floats]
 
@@ -94,7 +98,8 @@ def _errors(kernel: Kernel, cells: int, steps: int, manufacture: Callable[[_Calc
     """Each field's error, and that of the stress, on quadratic elements with `cells` cells across each block."""
     is_line = kernel.method == "radial"
     edges = np.linspace(0 if is_line else 0.5, 1, cells + 1)
-    space = space_for(kernel, Rung(MeshPlan((tuple(edges),), (cells,) * (1 if is_line else 3), cells), 2, 0, 0))
+    plan = MeshPlan((tuple(edges),), (cells,) * (1 if is_line else 3), cells)
+    space = space_for(kernel, ElementDiscretization(plan, 2, Stepping(0, 0)))
     calculus, normal = _Calculus(kernel, space), ufl.FacetNormal(space.mesh)
     exact, mechanics = manufacture(calculus), None
     if exact.stress is not None:
@@ -104,7 +109,7 @@ def _errors(kernel: Kernel, cells: int, steps: int, manufacture: Callable[[_Calc
         calculus.clock.value, mechanics.clock = 1.0, calculus.clock
         form = space.compile(calculus.load(-calculus.div(stress), stress * normal, test))
         mechanics.load = mechanics.forms.layout.assemble(form)
-    weak = space.attached(CoupledForms, len(kernel.fields))
+    weak = space.attached(NonlinearForms, len(kernel.fields))
     test = ufl.TestFunction(weak.field.function_space)
     parts = zip(kernel.fields, exact.storing, exact.fluxes, exact.inflows, strict=True)
     forcing = space.compile(sum(
@@ -114,9 +119,9 @@ def _errors(kernel: Kernel, cells: int, steps: int, manufacture: Callable[[_Calc
     with _ForcedKernel(kernel, space, mechanics) as system:
         system.calculus, system.load = calculus, lambda: weak.layout.assemble(forcing)
         stepper = Stepper(system, system.start(), 1e-5 if mechanics else 1e-9, kernel.end, kernel.end / steps)
-        stepper.advance(kernel.end, kernel.end, lambda point: None)
-    calculus.clock.value, points = 1.0, space.attached(quadrature_points)
-    nodal = np.array([space.layout.with_ghosts(values)[space.nodes] for values in system.unknowns(stepper.point.state)])
+        stepper.advance(kernel.end, kernel.end, lambda _: None)
+    calculus.clock.value, points = 1.0, space.quadrature_points
+    nodal = space.by_node_of_cell(system.values(stepper.snapshot.state))
     errors = [
         calculus.error(points.values(space.element, ours), value)
         for ours, value in zip(nodal, exact.values, strict=True)

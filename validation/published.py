@@ -49,20 +49,18 @@ def _grid_example(found: Findings) -> None:
     radius, diffusivity, step = 1.8467e-3, 2e-6, 0.05
     times = step * np.arange(1, 31)
     case = {"grain.radius": radius, "grain.conductivity": diffusivity * CAPACITY, "surface.heat_transfer": np.inf}
-    outcome = solved(
-        case | at_times(times) | {"solver": {"method": "grid", "mesh_size": radius / 6, "time_step": step}}
-    )
+    result = solved(case | at_times(times) | {"solver": {"method": "grid", "mesh_size": radius / 6, "time_step": step}})
     faces = (np.arange(6) + 0.5) / 6
     volumes, links = np.diff(faces**3, prepend=0) / 3, 6 * faces**2 * diffusivity * step / radius**2
     matrix = np.diag(volumes + links + np.append(0, links[:-1])) - np.diag(links[:-1], 1) - np.diag(links[:-1], -1)
     one_step = np.linalg.solve(matrix, np.diag(volumes))
     centre = np.array([np.linalg.matrix_power(one_step, count)[0].sum() for count in range(1, 31)])
     found.at_most(
-        "6-interval grid, against the scheme", worst_error(outcome, {"center_temperature": 20 + 40 * centre}, 40), 1e-10
+        "6-interval grid, against the scheme", worst_error(result, {"center_temperature": 20 + 40 * centre}, 40), 1e-10
     )
     found.between(
         "6-interval grid, against the series",
-        worst_error(outcome, cooled(2, np.inf, diffusivity * times / radius**2), 40),
+        worst_error(result, cooled(2, np.inf, diffusivity * times / radius**2), 40),
         0.04,
         0.08,
     )
@@ -79,7 +77,7 @@ def _single_mode(found: Findings) -> None:
         "probes": [{"name": f"r{tenths}", "point": [tenths * RADIUS / 10, 0, 0]} for tenths in range(1, 10)],
     }
     for method in ("series", "radial"):
-        history = solved(case | {"solver": {"method": method, "tolerance": 1e-9}}).solution.history
+        history = solved(case | {"solver": {"method": method, "tolerance": 1e-9}}).history
         ours = [*(history[f"r{tenths}.temperature"][1] for tenths in range(1, 10)), *history["r1.temperature"][2:]]
         error = np.abs(100 * (np.array(ours) - 20) / np.append(_PROFILE, _DECAY) - 1).max()
         found.at_most(f"single-mode table, {method}", error, 2e-5)  # The table and its rate have six digits.

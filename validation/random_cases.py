@@ -155,10 +155,10 @@ def trial(seed: int) -> Trial:
     random, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     tolerance = _between(random, {"radial": 1e-7, "series": 1e-7, "stepped": 1e-5, "bin": 5e-4}.get(kind, 1e-4), 1e-2)
     case, exact, spread = (_bed if kind in ("column", "bin") else _one_kernel)(random, kind)
-    outcome = solved(case | {"solver.tolerance": tolerance})
-    summary = outcome.summary
+    result = solved(case | {"solver.tolerance": tolerance})
+    summary = result.summary
     return Trial(
-        kind, tolerance, worst_error(outcome, exact, spread), summary["error_estimate"], summary["tolerance_met"]
+        kind, tolerance, worst_error(result, exact, spread), summary["error_estimate"], summary["tolerance_met"]
     )
 
 

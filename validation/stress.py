@@ -56,7 +56,7 @@ def spheres() -> Findings:
         exact = np.array(_exact_stress(layers))
         for method in methods:
             solver = {"method": method, "tolerance": tolerances[method]}
-            history = solved({"grain.layers": layers, "probes": probes, "solver": solver}, DRYING).solution.history
+            history = solved({"grain.layers": layers, "probes": probes, "solver": solver}, DRYING).history
             ours = np.array(
                 [[history[f"{probe['name']}.{part}_stress"][-1] for probe in probes] for part in ("radial", "hoop")]
             )
@@ -68,7 +68,7 @@ def spheres() -> Findings:
     ]
 
     ellipsoid = {"grain.shape": "ellipsoid", "grain.radius": None, "grain.semi_axes": [3.4e-3, 1.6e-3, 1.4e-3]}
-    history = solved(ellipsoid | at_times([1e6]), DRYING).solution.history
+    history = solved(ellipsoid | at_times([1e6]), DRYING).history
     found.at_most(
         "evenly dried ellipsoid: stress over E × strain", history["max_tensile_stress"][-1] / (6e8 * 0.012), 1e-8
     )

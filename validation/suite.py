@@ -8,7 +8,7 @@ from typing import Any
 from ..model.errors import InputError, quoted, suggestion
 from ..reporting.plots import new_figure, save
 from ..reporting.records import write_json
-from ..solvers.run import versions
+from ..reporting.summary import versions
 from ..solvers.runtime.parallel import WORLD
 from ..solvers.runtime.progress import Progress
 from . import beds, conduction, drying, manufactured, published, random_cases, stress

@@ -37,7 +37,7 @@ def _saturation_over_ice(temperature: Any) -> Any:
 def saturation_pressure(temperature: Any) -> Any:
     """Pa, over ice up to the triple point and over water above it; valid from −100 to 200 °C."""
     is_frozen, over_water = temperature <= TRIPLE_POINT, saturation_over_water(temperature)
-    if not np.count_nonzero(is_frozen):
+    if isinstance(is_frozen, bool | np.bool_ | np.ndarray) and not np.count_nonzero(is_frozen):  # Not if traced.
         return over_water
     return np.where(is_frozen, _saturation_over_ice(temperature), over_water)[()]
 

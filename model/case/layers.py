@@ -11,15 +11,6 @@ from ..materials.properties import RULES, Varying
 from ..schema.general import Layer
 from .case import Case
 
-DEFAULTS = {
-    "heat_source": 0.0,
-    "water_loss": 0.0,
-    "partition": 1.0,
-    "thermogradient": 0.0,
-    "moisture_expansion": 0.0,
-    "thermal_expansion": 0.0,
-    "strain_diffusivity": 0.0,
-}
 _ALTERNATIVES = {"conductivity": "thermal_diffusivity", "thermal_diffusivity": "conductivity"}
 
 
@@ -44,7 +35,7 @@ class Material:
         return any(isinstance(self.values.get(name), Varying) for name in names)
 
     def is_zero(self, name: str) -> bool:
-        return self.values[name] == 0
+        return self.values.get(name, 0) == 0
 
     @property
     def partition(self) -> float:
@@ -59,7 +50,7 @@ def materials_of(case: Case) -> tuple[Material, ...]:
         name = layer.name or f"layer{index + 1}"
         if name in (material.name for material in materials):
             raise case.refusal(f"{key}.name", f"two layers are called {quoted(name)}; give each its own name")
-        values: dict[str, float | Varying] = dict(DEFAULTS)
+        values: dict[str, float | Varying] = {"partition": 1.0}
         keys = {}
         for table, prefix in ((case.grain, "grain"), (layer, key)):
             for entry in (*RULES, "partition"):

@@ -14,23 +14,6 @@ from .isotherms import Isotherm
 GAS_CONSTANT = 8.314462618  # J/(mol K)
 _VARIABLES = ("T", "TK", "X")
 
-RULES = {
-    "conductivity": Quantity(units.CONDUCTIVITY),
-    "thermal_diffusivity": Quantity(units.DIFFUSIVITY),
-    "density": Quantity(units.DENSITY),
-    "specific_heat": Quantity(units.SPECIFIC_HEAT),
-    "heat_source": Quantity(units.HEAT_SOURCE, FINITE),
-    "water_loss": Quantity(units.RATE, NOT_NEGATIVE),
-    "diffusivity": Quantity(units.DIFFUSIVITY),
-    "thermogradient": Quantity(units.PER_KELVIN, FINITE),
-    "youngs_modulus": Quantity(units.PRESSURE),
-    "poisson_ratio": Quantity(units.NUMBER, Limits(-1, 0.5, "above -1 and below 0.5")),
-    "moisture_expansion": Quantity(units.NUMBER, FINITE),
-    "thermal_expansion": Quantity(units.PER_KELVIN, FINITE),
-    "strain_diffusivity": Quantity(units.DIFFUSIVITY, FINITE),
-    "tensile_strength": Quantity(units.PRESSURE),
-}
-
 
 class Varying(Settings):
     """A property that depends on temperature (°C) and moisture (kg/kg, dry basis)."""
@@ -145,31 +128,36 @@ def _read_property(given: Any, info: ValidationInfo) -> float | Varying:
     return formula if formula.depends_on else rule(float(formula(0.0, 0.0)))
 
 
-Property = Annotated[float | Varying, PlainValidator(_read_property), SerializeAsAny()]
+Property = Annotated[float | Varying, PlainValidator(_read_property), SerializeAsAny()] | None
 
 
 class Properties(Settings):
-    """The properties that a grain, or one layer of it, may have."""
+    """The properties that a grain, or one layer of it, may have, each with its kind and its limits."""
 
-    conductivity: Property | None = None
-    thermal_diffusivity: Property | None = None
-    density: Property | None = None
-    specific_heat: Property | None = None
-    heat_source: Property | None = None
-    water_loss: Property | None = None
-    diffusivity: Property | None = None
+    conductivity: Annotated[Property, Quantity(units.CONDUCTIVITY)] = None
+    thermal_diffusivity: Annotated[Property, Quantity(units.DIFFUSIVITY)] = None
+    density: Annotated[Property, Quantity(units.DENSITY)] = None
+    specific_heat: Annotated[Property, Quantity(units.SPECIFIC_HEAT)] = None
+    heat_source: Annotated[Property, Quantity(units.HEAT_SOURCE, FINITE)] = None
+    water_loss: Annotated[Property, Quantity(units.RATE, NOT_NEGATIVE)] = None
+    diffusivity: Annotated[Property, Quantity(units.DIFFUSIVITY)] = None
     partition: base.PositiveNumber | None = None
-    thermogradient: Property | None = None
+    thermogradient: Annotated[Property, Quantity(units.PER_KELVIN, FINITE)] = None
     isotherm: Isotherm | None = None
-    youngs_modulus: Property | None = None
-    poisson_ratio: Property | None = None
-    moisture_expansion: Property | None = None
-    thermal_expansion: Property | None = None
-    strain_diffusivity: Property | None = None
-    tensile_strength: Property | None = None
+    youngs_modulus: Annotated[Property, Quantity(units.PRESSURE)] = None
+    poisson_ratio: Annotated[Property, Quantity(units.NUMBER, Limits(-1, 0.5, "above -1 and below 0.5"))] = None
+    moisture_expansion: Annotated[Property, Quantity(units.NUMBER, FINITE)] = None
+    thermal_expansion: Annotated[Property, Quantity(units.PER_KELVIN, FINITE)] = None
+    strain_diffusivity: Annotated[Property, Quantity(units.DIFFUSIVITY, FINITE)] = None
+    tensile_strength: Annotated[Property, Quantity(units.PRESSURE)] = None
 
     @model_validator(mode="after")
     def _check_one_way_to_conduct(self) -> "Properties":
         if self.conductivity is not None and self.thermal_diffusivity is not None:
             raise KeyProblem("thermal_diffusivity", "give either this or conductivity, not both")
         return self
+
+
+RULES = {
+    name: rule for name, key in Properties.model_fields.items() for rule in key.metadata if isinstance(rule, Quantity)
+}

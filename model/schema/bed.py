@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from .. import units
 from ..air.signals import DESCRIBED, Signal, signal_of
+from ..columns import column_named
 from ..reading import base
 from ..reading.base import NOT_NEGATIVE, KeyProblem, Limits, Quantity, Settings
-from .conditions import column_kind
 
 MAX_CELLS_IN_CHAIN = 100_000
 
@@ -128,11 +128,13 @@ class ControlRule(Settings):
     def _convert_thresholds(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        kind = column_kind(str(given.get("quantity", "temperature")))
-        threshold, converted = Quantity(kind, base.FINITE, given.get("relative_to_inlet") is True), {}
+        # An unknown quantity is refused later, when the run's columns are known and one can be suggested.
+        column, converted = column_named(str(given.get("quantity", "temperature"))), {}
+        kind = column.kind if column else units.NUMBER
+        threshold = Quantity(kind, base.FINITE, given.get("relative_to_inlet") is True)
         for key in given.keys() & {"on_above", "off_below", "on_below", "off_above"}:
             try:
-                converted[key] = threshold(given[key])
+                converted[key] = threshold(given[key]) if column else float(key.endswith("above"))
                 if kind == units.RELATIVE_HUMIDITY and abs(converted[key]) > 1:
                     raise ValueError('must be at most 1, or a percentage such as "65 %"')
             except ValueError as problem:

@@ -1,8 +1,8 @@
-"""The ladder of a bed's discretizations: cells that follow the width of its fronts, and ever finer kernels."""
+"""A bed's discretizations: cells that follow the width of its fronts, and ever finer kernels."""
 
 import math
-from collections import OrderedDict
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from ...geometry.frames import frame_of
 from ...geometry.grading import GROWTH, Grading, graded_plan
 from ...geometry.shapes import Body
 from ...model.arrays import Floats
-from ..kernel.elements import discretization as kernel_rungs
-from ..runtime.parallel import ALONE, WORLD
-from . import kernels as grains
-from .air.space import AirSpace
+from ..driver.time_loop import Stepping
+from ..fem.air_space import AirSpace
+from ..fem.space import Recent
+from ..kernel.elements.discretization import ElementDiscretization, grading_for
+from ..runtime.parallel import ALONE
+from .kernels import KERNEL_DEGREE
 from .problem import Bed
 
 DEFAULT_DEGREE = {1: 4, 2: 2}
@@ -26,14 +28,12 @@ _FIRST_CELLS = {1: 40, 2: 10}  # at most, along an axis at level 0, besides thos
 
 
 @dataclass(frozen=True)
-class Rung:
+class BedDiscretization:
     edges: tuple[tuple[float, ...], ...]
     degree: int
-    kernel: kernel_rungs.Rung | None
-    patterns: int
-    step_tolerance: float
-    shortest: float
-    time_step: float | None = None
+    kernel: ElementDiscretization | None
+    flow_fields: int
+    stepping: Stepping
 
     @property
     def nodes(self) -> int:
@@ -60,16 +60,18 @@ def _fronts(bed: Bed, shortest: float) -> list[_Front]:
     ]
     speed = max(map(abs, bed.flow.bounds(kernel.end))) / max(areas)
     air, solid, fronts = kernel.stream.properties(0.0), 1 - settings.porosity, []
-    for field in kernel.fields[:1] if kernel.is_sorbing else kernel.fields:
+    for field in kernel.exchanged:
+        if field.name == "moisture" and kernel.is_sorbing:  # Its front is that of the heat.
+            continue
         is_heat = field.name == "temperature"
         held, seen = (air.density * air.specific_heat, 1.0) if is_heat else (1.0, bed.slope)
         mixing = settings.conductivity if is_heat else settings.porosity * settings.dispersion
         depth = min(kernel.body.equivalent_radius / 5, math.sqrt(field.diffusivity[-1] * shortest))
         inner = 0.0 if kernel.method == "lumped" else depth / field.conductance[-1]
-        exchange = solid * bed.specific_surface * seen / (1 / max(field.transfer * field.skin[-1], 1e-300) + inner)
-        capacity = float(
-            settings.porosity * held + solid * seen * field.capacity @ kernel.body.layer_volumes / kernel.body.volume
+        exchange = (
+            solid * bed.specific_surface * seen / (1 / max(field.transfer * field.exchange_factor[-1], 1e-300) + inner)
         )
+        capacity = settings.porosity * held + solid * seen * kernel.mean_capacity(field)
         carried = max(held * speed, 1e-12 * capacity * shape.height / shortest)
         layer = min(mixing / carried, math.sqrt(mixing * shortest / capacity), math.sqrt(mixing / exchange))
         fronts.append(_Front(min(carried / exchange + mixing / carried, 1e30), carried / capacity * shortest, layer))
@@ -112,21 +114,21 @@ def _graded_edges(bed: Bed, axis: int, level: int, shortest: float) -> tuple[flo
     return spaced(breaks, density, level + 1)
 
 
-def _kernel_rung(bed: Bed, level: int, shortest: float) -> kernel_rungs.Rung | None:
+def _of_kernels(bed: Bed, level: int, shortest: float) -> ElementDiscretization | None:
     if bed.kernel.method == "lumped":
         return None
     kernel = bed.kernel.on_isosurfaces()[0]
     assert isinstance(kernel.body, Body)
     # The air in a bed changes gradually, so its kernels start from a coarser mesh than one that stands alone.
-    grading = Grading(kernel_rungs.grading_for(kernel, 4 * shortest).penetration)
+    grading = Grading(grading_for(kernel, 4 * shortest).penetration)
     # Where a change crosses the whole kernel long before anyone looks, finer kernels would only cost time.
-    is_even = all(kernel.inner_time(field) < shortest / 5 for field in kernel.fields)
+    is_even = all(kernel.inner_time(field) < shortest / 5 for field in kernel.exchanged)
     plan = graded_plan(kernel.body, frame_of(kernel.body, 1), grading, level // 2 if is_even else level)
-    return kernel_rungs.Rung(plan, grains.DEGREE, 0.0, shortest)
+    return ElementDiscretization(plan, KERNEL_DEGREE, Stepping(0.0, shortest))
 
 
-def rung(bed: Bed, level: int, shortest: float, cell_size: float | None, time_step: float | None) -> Rung | None:
-    solver, shape = bed.case.solver, bed.shape
+def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: float | None) -> BedDiscretization | None:
+    solver, shape, shortest = bed.case.solver, bed.shape, stepping.shortest
     axes = (1,) if shape.dimension == 1 else (0, 1)
     degree = solver.degree or (1 if cell_size and shape.dimension == 2 else DEFAULT_DEGREE[shape.dimension])
     edges: tuple[tuple[float, ...], ...]
@@ -140,13 +142,12 @@ def rung(bed: Bed, level: int, shortest: float, cell_size: float | None, time_st
         edges = tuple(spaced(shape.breaks(axis), lambda at: 0 * at + 1 / cell_size, 1) for axis in axes)
     else:
         edges = tuple(_graded_edges(bed, axis, level, shortest) for axis in axes)
-    tolerance = kernel_rungs.step_tolerance(solver.tolerance, level)
-    chosen = Rung(edges, degree, _kernel_rung(bed, level, shortest), 3 + 2 * level, tolerance, shortest, time_step)
+    chosen = BedDiscretization(edges, degree, _of_kernels(bed, level, shortest), 3 + 2 * level, stepping)
 
     size = len(bed.kernel.fields) * (
-        len(chosen.kernel.plan.edges[0]) * grains.DEGREE if chosen.kernel and chosen.kernel.plan else 1
+        len(chosen.kernel.plan.edges[0]) * KERNEL_DEGREE if chosen.kernel and chosen.kernel.plan else 1
     )
-    numbers = chosen.nodes * (100 + 30 * size + (0 if bed.kernel.has_constant_properties else 25 * size))
+    numbers = chosen.nodes * (100 + 30 * size + (0 if bed.kernel.is_linear else 25 * size))
     if numbers > MAX_NUMBERS and (cell_size or level == 0):
         problem = f"needs about {numbers * 8e-9:.0f} GB for its kernels, and the limit is {MAX_NUMBERS * 8e-9:.0f} GB"
         raise bed.case.refusal("solver.mesh_size" if cell_size else "bed", problem)
@@ -154,16 +155,13 @@ def rung(bed: Bed, level: int, shortest: float, cell_size: float | None, time_st
     return chosen if is_modest or cell_size or bed.is_chain or (level < 2 and numbers <= MAX_NUMBERS) else None
 
 
-_recent_spaces: OrderedDict[object, AirSpace] = OrderedDict()
+_spaces = Recent[AirSpace]()
 
 
-def space_for(bed: Bed, chosen: Rung) -> AirSpace:
+def air_space_for(bed: Bed, chosen: BedDiscretization) -> AirSpace:
     """A column is solved by every rank alone: sharing it out would cost more than it saves."""
-    comm = ALONE if bed.shape.dimension == 1 or bed.kernel.is_alone else WORLD
-    key = (bed.shape, chosen.edges, chosen.degree, comm.size)
-    if key not in _recent_spaces:
-        while len(_recent_spaces) >= (6 if bed.shape.dimension == 1 else 2):
-            _recent_spaces.popitem(last=False)
-        _recent_spaces[key] = AirSpace(comm, bed.shape, lambda: bed_mesh(bed.shape, chosen.edges), chosen.degree)
-    _recent_spaces.move_to_end(key)
-    return _recent_spaces[key]
+    comm = ALONE if bed.shape.dimension == 1 else bed.kernel.comm
+    build = partial(AirSpace, comm, bed.shape, lambda: bed_mesh(bed.shape, chosen.edges), chosen.degree)
+    return _spaces.get(
+        (bed.shape, chosen.edges, chosen.degree, comm.size), build, most=6 if bed.shape.dimension == 1 else 2
+    )

@@ -1,30 +1,35 @@
 """The kernel that every node of a bed holds: its basis, its columns and its stress."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Floats, Integers
+from ...model.columns import KERNEL_PARTS
 from ..fem.points import Points, locate
 from ..fem.space import Space
-from ..kernel.elements.discretization import Rung, space_for
-from ..kernel.elements.mechanics import Mechanics, quadrature_volumes
-from ..kernel.elements.outputs import quadrature_points
-from ..kernel.problem import ELASTIC_PROPERTIES, Kernel
+from ..kernel.elements.discretization import ElementDiscretization, space_for
+from ..kernel.elements.mechanics import Mechanics
+from ..kernel.problem import Kernel
 from ..kernel.traced import Basis
-from ..physics.laws import Laws
+from ..monitors.extremes import Sample, stress_samples
+from ..physics.elasticity import ELASTIC_PROPERTIES, free_swelling
+from ..physics.state import State
+from ..results.summary import Place
 
-DEGREE = 3
+KERNEL_DEGREE = 3
 _PROFILE_POINTS = 21  # in each layer
 
 
-class Grains:
-    """States are [kernel, field, function], in the basis of `OneKernel`. With no rung the kernel is lumped."""
+class BedKernels:
+    """States are [kernel, field, function], as in `TracedKernel`. With no discretization the kernel is lumped."""
 
-    def __init__(self, kernel: Kernel, rung: Rung | None) -> None:
+    def __init__(self, kernel: Kernel, chosen: ElementDiscretization | None) -> None:
         self.kernel = kernel = replace(kernel.on_isosurfaces()[0], method="radial")
-        self._space = space_for(kernel, rung) if rung else None
+        self._space = space_for(kernel, chosen) if chosen else None
         bounds = np.append(0.0, kernel.body.extents)
         # Closer together towards each layer's boundaries, where the profile is steepest.
         spacing = (1 - np.cos(np.linspace(0, np.pi, _PROFILE_POINTS))) / 2
@@ -32,12 +37,8 @@ class Grains:
         self.layers: Integers = np.repeat(np.arange(len(bounds) - 1), _PROFILE_POINTS)
         if self._space is None:
             self.basis = Basis.lumped(kernel)
-            self.profile: Floats
-            self.node_values, self.node_shares, self.profile = (
-                np.ones((1, 1)),
-                np.ones(1),
-                np.ones((len(self.radii), 1)),
-            )
+            self.profile: Floats = np.ones((len(self.radii), 1))
+            self.node_values, self.node_shares = np.ones((1, 1)), np.ones(1)
         else:
             self._tabulate()
         weights = [field.capacity[self.basis.regions] * self.basis.weights for field in kernel.fields]
@@ -47,8 +48,11 @@ class Grains:
              field.scale[0] * self.profile[0], field.scale[-1] * self.profile[-1]]
             for field, share in zip(kernel.fields, weights, strict=True)
         ])  # fmt: skip
-        self.has_linear_stress = not any(material.varies(*ELASTIC_PROPERTIES) for material in kernel.materials)
-        self.profile_laws = Laws(kernel, self.layers)
+        self._names = [field.column(part) for field in kernel.fields for part in KERNEL_PARTS]
+        self.has_linear_stress = kernel.has_stress and not any(
+            own.varies(*ELASTIC_PROPERTIES) for own in kernel.materials
+        )
+        self._rest = np.outer([kernel.start[name] for name in kernel.names], np.eye(self.profile.shape[1])[0])
 
     def _tabulate(self) -> None:
         space = self._space
@@ -56,7 +60,7 @@ class Grains:
         nodal = np.eye(space.layout.owned)
         self.node_values = np.column_stack([np.ones(len(nodal)), np.delete(nodal, space.surface_nodes, axis=1)])
         self._by_cell = self.node_values[space.nodes]
-        points, volumes = space.attached(quadrature_points), space.attached(quadrature_volumes)
+        points, volumes = space.quadrature_points, space.quadrature_volumes
         gradients = points.gradients(space.element, self._by_cell)[..., 0] / self.kernel.body.size
         values = points.values(space.element, self._by_cell)
         values[:, 0], gradients[:, 0] = 1, 0
@@ -66,12 +70,17 @@ class Grains:
         self._profile_points: Points = space.attached(_profile_points, tuple(self.radii), tuple(self.layers.tolist()))
         self.profile = self._profile_points.values(space.element, self._by_cell)
 
-    def columns(self, states: Floats) -> dict[str, Floats]:
-        return {
-            f"{place}_{field.name}": states[:, index] @ reading
-            for index, field in enumerate(self.kernel.fields)
-            for place, reading in zip(("mean", "center", "surface"), self._readings[index], strict=True)
-        }
+    def readings(self, states: Floats) -> dict[str, Floats]:
+        """The columns of the fields, for each kernel."""
+        values = self._readings @ states.transpose(1, 2, 0)
+        return dict(zip(self._names, values.reshape(len(self._names), len(states)), strict=True))
+
+    def columns(self, time: float, states: Floats) -> dict[str, Floats]:
+        if not self.kernel.has_stress:
+            return self.readings(states)
+        radial, hoop, strain = self.stress(time, states)
+        tension = np.maximum(radial, hoop).max(axis=1, initial=0.0)
+        return self.readings(states) | {"max_tensile_stress": tension, "volume_strain": strain}
 
     def stress(self, time: float, states: Floats) -> tuple[Floats, Floats, Floats]:
         """Radial and hoop stress [kernel, point of the profile], and each kernel's volume strain."""
@@ -82,14 +91,34 @@ class Grains:
             values = self._solved_stress(time, states)
         return values[:, : len(self.radii)], values[:, len(self.radii) : -1], values[:, -1]
 
-    def stress_columns(self, time: float, states: Floats) -> dict[str, Floats]:
-        radial, hoop, strain = self.stress(time, states)
-        return {"max_tensile_stress": np.maximum(radial, hoop).max(axis=1, initial=0.0), "volume_strain": strain}
+    def stress_samples(self, time: float, states: Floats, place: Callable[[int], Place]) -> dict[str, Sample]:
+        """As [kernel, point of the profile]."""
+        radial, hoop, _ = self.stress(time, states)
+        state = self._start.laws.at(time, states.swapaxes(0, 1) @ self.profile.T)
+        most = Sample(np.maximum(radial, hoop), place)
+        return stress_samples(state, free_swelling(state, self._start), np.minimum(radial, hoop), most)
+
+    def profile_table(self, times: Floats, profiles: Floats) -> list[list[Any]]:
+        """A header, and then the inside of the kernel at each time and probe."""
+        kernel, radii = self.kernel, (self.radii * self.kernel.body.size).tolist()
+        count, scales = len(kernel.exchanged), np.array([field.scale[self.layers] for field in kernel.fields])
+        stresses = ["radial_stress", "hoop_stress"] * kernel.has_stress
+        rows = [["time", "probe", "radius", "layer", *kernel.names[:count], *stresses, *kernel.names[count:]]]
+        for time, states in zip(times.tolist(), profiles, strict=True):
+            fields = states.swapaxes(0, 1) @ self.profile.T * scales[:, None]
+            values = np.stack(
+                [*fields[:count], *(self.stress(time, states)[:2] if stresses else ()), *fields[count:]], -1
+            )
+            for probe, table in zip(kernel.case.probes, values.tolist(), strict=True):
+                inside = zip(radii, self.layers, table, strict=True)
+                rows += (
+                    [time, probe.name, radius, kernel.materials[layer].name, *row] for radius, layer, row in inside
+                )
+        return rows
 
     @cached_property
-    def _rest(self) -> Floats:
-        first = [self.kernel.start[field.name] for field in self.kernel.fields]
-        return np.outer(first, np.eye(self.profile.shape[1])[0])
+    def _start(self) -> State:
+        return self.kernel.laws(self.layers).at(0.0, self._rest @ self.profile.T)
 
     @cached_property
     def _stress_response(self) -> Floats:
@@ -102,7 +131,7 @@ class Grains:
             for row, state in zip(rows, states, strict=True):
                 deformation = mechanics.deform(time, np.moveaxis(self._by_cell @ state.T, -1, 0))
                 stress = deformation.stress(self._profile_points)
-                strain = self.basis.weights @ deformation.volume_strain(self._space.attached(quadrature_points))
+                strain = self.basis.weights @ deformation.volume_strain(self._space.quadrature_points)
                 row[:] = *stress[:, 0, 0], *stress[:, 1, 1], strain
         return rows
 

@@ -12,18 +12,23 @@ from ...model.air.signals import Signal
 from ...model.arrays import Floats
 from ...model.case.case import Case
 from ...model.case.stream import AirStream, check_signal, stream_of
+from ...model.columns import Columns, HistoryColumn, by_name
 from ...model.errors import quoted, suggestion
 from ...model.schema.bed import Bed as BedSettings
 from ..kernel.preparation import check_until
-from ..kernel.problem import ELASTIC_PROPERTIES, Kernel
+from ..kernel.problem import Kernel
+from ..physics.elasticity import ELASTIC_PROPERTIES
+from ..physics.vapor import bounded_saturation, humidity_over
 
 # What a rule without a probe may watch: the air that enters.
-INLET_QUANTITIES = ("temperature", "relative_humidity", "equilibrium_moisture")
+_AT_INLET = by_name(
+    HistoryColumn("temperature"), HistoryColumn("relative_humidity"), HistoryColumn("moisture", "equilibrium")
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Bed:
-    """The air's unknowns match the kernel's fields: its temperature, and its vapour density or humidity ratio."""
+    """The air has an unknown for each field that it exchanges with the kernels, in the same order."""
 
     kernel: Kernel
     settings: BedSettings
@@ -58,9 +63,9 @@ class Bed:
     @cached_property
     def air_names(self) -> tuple[str, ...]:
         humidity = "humidity_ratio" if self.kernel.is_sorbing else "vapor_density"
-        return tuple("temperature" if field.name == "temperature" else humidity for field in self.kernel.fields)
+        return tuple({"moisture": humidity}.get(field.name, field.name) for field in self.kernel.exchanged)
 
-    def air_values(self, stream: AirStream, time: Any) -> list[Any]:
+    def air_values(self, stream: AirStream, time: Any) -> dict[str, Any]:
         """The air's unknowns in a stream."""
         readers: dict[str, Any] = {
             "temperature": stream.temperature,
@@ -69,50 +74,52 @@ class Bed:
         }
         if equilibrium := stream.state.equilibrium_moisture:
             readers["vapor_density"] = lambda time: equilibrium(time) / self.slope
-        return [readers[name](time) for name in self.air_names]
+        return {name: readers[name](time) for name in self.air_names}
+
+    def air_quantities(self, air: dict[str, Any]) -> dict[str, Any]:
+        """The air's unknowns, and what follows from them under sorption."""
+        if "humidity_ratio" not in air:
+            return air
+        # The nodes are at most saturated, but between and beyond them a polynomial can overshoot.
+        temperature, pressure = air["temperature"], self.case.air.pressure
+        humidity = np.clip(air["humidity_ratio"], 0, humidity_over(bounded_saturation(temperature), pressure))
+        return air | {
+            "humidity_ratio": humidity,
+            "vapor_density": moist.vapor_density(temperature, humidity, pressure),
+            "relative_humidity": moist.relative_humidity(temperature, humidity, pressure),
+        }
 
     def wall_temperature(self, time: Any) -> Any:
         given = self.settings.wall and self.settings.wall.temperature
         return given(time) if given else self.kernel.stream.outside_temperature(time)
 
     @cached_property
-    def first_air(self) -> Floats:
+    def first_air(self) -> dict[str, float]:
         """In equilibrium with the grain, unless the case gives the air's own temperature."""
-        kernel, given = self.kernel, self.case.initial.air_temperature
-        values = [kernel.start["temperature"] if given is None else given] if kernel.field("temperature") else []
-        if kernel.is_sorbing and (isotherm := kernel.materials[-1].isotherm):
-            temperature, pressure = kernel.start["temperature"], self.case.air.pressure
-            vapor = isotherm.activity(temperature, kernel.start["moisture"]) * moist.saturation_pressure(temperature)
-            values.append(
-                moist.humidity_ratio(min(vapor, moist.saturation_pressure(values[0]), 0.98 * pressure), pressure)
+        start, given, pressure = self.kernel.start, self.case.initial.air_temperature, self.case.air.pressure
+        values = {"temperature": start.get("temperature", np.nan) if given is None else given}
+        values["vapor_density"] = start.get("moisture", np.nan) / self.slope
+        if self.kernel.is_sorbing and (isotherm := self.kernel.materials[-1].isotherm):
+            vapor = isotherm.activity(start["temperature"], start["moisture"]) * moist.saturation_pressure(
+                start["temperature"]
             )
-        elif kernel.field("moisture"):
-            values.append(kernel.start["moisture"] / self.slope)
-        return np.array(values, dtype=float)
+            vapor = min(vapor, moist.saturation_pressure(values["temperature"]), 0.98 * pressure)
+            values["humidity_ratio"] = moist.humidity_ratio(vapor, pressure)
+        return {name: float(values[name]) for name in self.air_names}
 
     @cached_property
-    def air_bounds(self) -> Floats:
-        """[field, lowest and highest] of the air at the start and at the bed's faces."""
-        seen = [[value] for value in self.first_air]
-        for stream in (self.kernel.stream, self.far_stream):
-            for values, more in zip(seen, self.air_values(stream, stream.sample_times(self.kernel.end)), strict=True):
-                values += [np.min(more), np.max(more)]
-        if self.kernel.field("temperature"):
-            seen[0].append(self.kernel.start["temperature"])
-            if self.settings.wall:
-                seen[0] += (self.settings.wall.temperature or self.case.air.temperature or self.flow).bounds(
-                    self.kernel.end
-                )
-        return np.array([(min(values), max(values)) for values in seen])
-
-    @cached_property
-    def grain_bounds(self) -> Floats:
-        """The same for the kernels' unknowns."""
-        bounds = np.array([field.driving_bounds(self.kernel.end) for field in self.kernel.fields])
-        for index, name in enumerate(self.air_names):
-            if name != "humidity_ratio":
-                bounds[index] = self.air_bounds[index] * (1 if name == "temperature" else self.slope)
-        return bounds
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Of the grain and the air at the start, and of the air at the bed's faces and behind its wall."""
+        kernel, wall, seen = self.kernel, self.settings.wall, {name: [value] for name, value in self.first_air.items()}
+        for stream in (kernel.stream, self.far_stream):
+            for name, values in self.air_values(stream, stream.sample_times(kernel.end)).items():
+                seen[name] += [np.min(values), np.max(values)]
+        if "temperature" in seen:
+            outside = wall and (wall.temperature or self.case.air.temperature)
+            seen["temperature"] += [kernel.start["temperature"], *(outside.bounds(kernel.end) if outside else ())]
+        ends = self.air_quantities({name: np.array([min(values), max(values)]) for name, values in seen.items()})
+        ends |= {"moisture": ends["vapor_density"] * self.slope} if "vapor_density" in seen else {}
+        return kernel.ranges | {name: (float(values.min()), float(values.max())) for name, values in ends.items()}
 
     @cached_property
     def signals(self) -> tuple[Signal, ...]:
@@ -120,24 +127,31 @@ class Bed:
         acting = dict.fromkeys((*self.kernel.stream.signals, *self.far_stream.signals, *wall))
         return tuple(signal for signal in acting if not signal.is_constant)
 
-    @cached_property
-    def air_columns(self) -> tuple[str, ...]:
-        extra = ("vapor_density", "relative_humidity") if self.kernel.is_sorbing else ()
-        return (*self.air_names, *extra)
+    def _air_columns(self, part: str) -> list[HistoryColumn]:
+        return [HistoryColumn(name, part) for name in self.air_quantities(self.first_air)]
 
     @cached_property
-    def probe_columns(self) -> tuple[str, ...]:
-        return (*(f"air_{name}" for name in self.air_columns), *self.kernel.columns)
+    def probe_columns(self) -> Columns:
+        """Those that each probe has, without its name."""
+        return by_name(*self._air_columns("air")) | self.kernel.columns
 
     @cached_property
-    def columns(self) -> tuple[str, ...]:
-        return (
-            *(f"mean_{field.name}" for field in self.kernel.fields),
-            *(f"outlet_{name}" for name in self.air_columns),
-            "pressure_drop",
-            *(["fan"] if self.case.control else []),
-            *(f"{probe.name}.{name}" for probe in self.case.probes for name in self.probe_columns),
+    def columns(self) -> Columns:
+        return self.kernel.in_order(
+            *(HistoryColumn(name, "mean") for name in self.kernel.names),
+            *self._air_columns("outlet"),
+            HistoryColumn("pressure_drop"),
+            *([HistoryColumn("fan")] if self.case.control else []),
+            *(column.at(probe.name) for probe in self.case.probes for column in self.probe_columns.values()),
         )
+
+    @cached_property
+    def watched(self) -> list[HistoryColumn]:
+        """What each rule of the fan watches. Without a probe, that is the entering air."""
+        rules = self.case.control
+        return [
+            self.probe_columns[own.quantity].at(own.probe) if own.probe else _AT_INLET[own.quantity] for own in rules
+        ]
 
 
 def prepare_bed(kernel: Kernel) -> Bed:
@@ -154,7 +168,7 @@ def prepare_bed(kernel: Kernel) -> Bed:
                 raise case.refusal(f"solver.{key}", 'the model "cells" has bed.cells instead; leave this out')
     if settings.wall and settings.wall.temperature:
         check_signal(case, "bed.wall.temperature", settings.wall.temperature)
-    if kernel.strain_moves_water:
+    if kernel.uses("stress"):
         for material in kernel.materials:
             for name in (name for name in ELASTIC_PROPERTIES if material.varies(name)):
                 raise case.refusal(material.keys[name], "must be a constant in a bed whose strain moves water")
@@ -180,7 +194,7 @@ def _check_ends(bed: Bed) -> None:
         if case.air.top:
             raise case.refusal("air.top", 'is for bed.ends = "fixed"; with flow through the ends it cannot act')
         return
-    for field in bed.kernel.fields:
+    for field in bed.kernel.exchanged:
         key = "conductivity" if field.name == "temperature" else "dispersion"
         if not getattr(settings, key):
             raise case.refusal(
@@ -196,8 +210,6 @@ def _probe_points(case: Case, shape: BedShape) -> Floats:
     points = []
     for index, probe in enumerate(case.probes):
         key = f"probes.{index}"
-        if probe.name in (other.name for other in case.probes[:index]):
-            raise case.refusal(f"{key}.name", f"two probes are called {quoted(probe.name)}")
         if probe.height is None or probe.point is not None:
             raise case.refusal(key, "a probe in a bed has a height, and in 2D an offset; a point is for one kernel")
         offset = shape.left if probe.offset is None or shape.dimension == 1 else probe.offset
@@ -215,8 +227,8 @@ def _check_rule(bed: Bed, index: int) -> None:
     case, rule = bed.case, bed.case.control[index]
     key = f"control.{index}" if isinstance(case.origin.document.get("control"), list) else "control"
     names = [probe.name for probe in case.probes]
-    if rule.probe is None and rule.quantity not in INLET_QUANTITIES:
-        problem = f"is missing; name one, or watch the entering air with a quantity from {', '.join(INLET_QUANTITIES)}"
+    if rule.probe is None and rule.quantity not in _AT_INLET:
+        problem = f"is missing; name one, or watch the entering air with a quantity from {', '.join(_AT_INLET)}"
         raise case.refusal(f"{key}.probe", problem)
     if rule.probe is not None and rule.probe not in names:
         advice = suggestion(rule.probe, names) if names else "add it under [[probes]]"
@@ -224,11 +236,10 @@ def _check_rule(bed: Bed, index: int) -> None:
     if rule.probe is not None and rule.quantity not in bed.probe_columns:
         problem = f"a probe of this run has no {quoted(rule.quantity)}; {suggestion(rule.quantity, bed.probe_columns)}"
         raise case.refusal(f"{key}.quantity", problem)
-    if rule.relative_to_inlet and (rule.probe is None or not rule.quantity.endswith(("temperature", "moisture"))):
+    quantity = (bed.probe_columns if rule.probe else _AT_INLET)[rule.quantity].quantity
+    if rule.relative_to_inlet and (rule.probe is None or quantity not in ("temperature", "moisture")):
         raise case.refusal(f"{key}.relative_to_inlet", "is for a probe's temperature or moisture")
-    if (rule.probe is None or rule.relative_to_inlet) and not rule.quantity.endswith("temperature"):
-        needs_moisture = rule.quantity.endswith("moisture")
-        if not (bed.kernel.field("moisture") if needs_moisture else bed.kernel.stream.has_vapor):
-            raise case.refusal(
-                f"{key}.quantity", 'needs "moisture" in physics' if needs_moisture else "needs the air's humidity"
-            )
+    if rule.probe is None and quantity == "moisture" and not bed.kernel.field("moisture"):
+        raise case.refusal(f"{key}.quantity", 'needs "moisture" in physics')
+    if rule.probe is None and quantity == "relative_humidity" and not bed.kernel.stream.has_vapor:
+        raise case.refusal(f"{key}.quantity", "needs the air's humidity")

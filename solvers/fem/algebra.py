@@ -10,7 +10,7 @@ from dolfinx.fem import petsc
 from petsc4py import PETSc
 
 from ...model.arrays import Floats, Integers
-from ...model.errors import SolveError
+from ...model.errors import SolveError, StepFailure
 from ...model.interrupts import reclaim_signals
 
 reclaim_signals()  # PETSc has just started.
@@ -23,10 +23,6 @@ _SMALL = 3_000
 
 # Squaring the graph of high-order elements takes a third more memory, and weak links slow multigrid on graded cells.
 _MULTIGRID = {"pc_gamg_aggressive_square_graph": False, "pc_gamg_threshold": 0.02}
-
-
-class Singular(SolveError):
-    """A linear system had no usable solution."""
 
 
 class Resource:
@@ -105,12 +101,12 @@ class QuickProduct:
 
 
 class LinearSolver(Resource):
-    """Solves with a matrix, which it takes over. The unknowns `held` stay zero."""
+    """Solves with a matrix, which it takes over. The `dirichlet` unknowns stay zero."""
 
     def __init__(
         self,
         matrix: Matrix,
-        held: Integers,
+        dirichlet: Integers,
         *,
         symmetric: bool,
         definite: bool = False,
@@ -122,9 +118,9 @@ class LinearSolver(Resource):
 
         A `banded` matrix is already in the best order for that.
         """
-        self._matrix, self._held = matrix, held
+        self._matrix, self._dirichlet = matrix, dirichlet
         operator = matrix.petsc
-        operator.zeroRowsColumns((held + operator.getOwnershipRange()[0]).astype(PETSc.IntType), 1.0)
+        operator.zeroRowsColumns((dirichlet + operator.getOwnershipRange()[0]).astype(PETSc.IntType), 1.0)
         self._values = np.zeros((2, operator.getLocalSize()[0]))
         self._unknown, self._load = (
             PETSc.Vec().createWithArray(values, operator.getSizes()[0], comm=operator.comm) for values in self._values
@@ -161,8 +157,8 @@ class LinearSolver(Resource):
     def solve(self, load: Floats, accuracy: float = 1e-11) -> Floats:
         """`accuracy` is relative, and matters only where the solver iterates."""
         self._values[1] = load
-        if len(self._held):
-            self._values[1, self._held] = 0
+        if len(self._dirichlet):
+            self._values[1, self._dirichlet] = 0
         if self.is_direct:  # For a small system, the way through the KSP takes longer than the solve.
             self._factors.apply(self._load, self._unknown)
             reason = self._factors.getFailedReason()
@@ -172,7 +168,7 @@ class LinearSolver(Resource):
             self._ksp.solve(self._load, self._unknown)
             reason = min(self._ksp.getConvergedReason(), 0)
         if reason:
-            raise Singular(f"a linear system could not be solved (PETSc's reason {reason})")
+            raise StepFailure(f"a linear system could not be solved (PETSc's reason {reason})")
         return self._values[0].copy()
 
     def close(self) -> None:

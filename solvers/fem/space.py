@@ -1,4 +1,4 @@
-"""A kernel's mesh in DOLFINx, with its finite-element space and the matrices of linear transport."""
+"""A kernel's mesh in DOLFINx, with its finite-element space and its sets of points."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,10 +16,11 @@ from dolfinx import mesh as meshes
 from ...geometry.cells import CellMesh
 from ...geometry.frames import Frame
 from ...model.arrays import Floats, Integers
-from ..forms import transport as forms
 from ..runtime.compilation import compiled
 from ..runtime.parallel import ALONE, Comm, collectively
-from .algebra import Layout, Matrix
+from ..runtime.timing import timed
+from .algebra import Layout
+from .points import Points
 
 ON_PLANE = 1e-9
 _FEWEST_CELLS = 8  # for each rank
@@ -85,11 +86,10 @@ class Space:
         tags = meshes.meshtags(self.mesh, frame.dimension - 1, self._exposed, np.ones_like(self._exposed))
         radius, factor = ufl.SpatialCoordinate(self.mesh)[0], fem.Constant(self.mesh, np.array(frame.weight))
         metadata = {"quadrature_degree": self.quadrature_degree}
-        self.over = forms.Measures(
-            factor[0] if frame.dimension == 3 else factor[0] + factor[1] * radius + factor[2] * radius**2,
-            ufl.Measure("dx", self.mesh, metadata=metadata),
-            ufl.Measure("ds", self.mesh, subdomain_id=1, subdomain_data=tags, metadata=metadata),
-        )
+        # Turns the mesh's volume into the body's.
+        self.weight = factor[0] if frame.dimension == 3 else factor[0] + factor[1] * radius + factor[2] * radius**2
+        self.dx = ufl.Measure("dx", self.mesh, metadata=metadata)
+        self.ds = ufl.Measure("ds", self.mesh, subdomain_id=1, subdomain_data=tags, metadata=metadata)
         # What other parts of the solver build on this space, kept so that a fit builds it only once.
         self.attachments: dict[Any, Any] = {}
 
@@ -124,37 +124,44 @@ class Space:
         return facets[(middles > ON_PLANE).all(axis=1) & ~is_cut]
 
     @cached_property
+    def quadrature_points(self) -> Points:
+        return Points(self.cells, self.quadrature)
+
+    @cached_property
+    def node_points(self) -> Points:
+        return Points(self.cells, self.element.points)
+
+    @cached_property
+    def quadrature_volumes(self) -> Floats:
+        """The volume of the body that each quadrature point stands for."""
+        points = self.quadrature_points
+        weight = np.polynomial.polynomial.polyval(points.coordinates[:, 0], self.frame.weight)
+        return weight * np.abs(np.linalg.det(points.jacobians)) * np.tile(self.quadrature_weights, len(self.regions))
+
+    def by_node_of_cell(self, owned: Floats) -> Floats:
+        """[field, cell, node] from [field, owned node]."""
+        return np.array([self.layout.with_ghosts(values)[self.nodes] for values in owned])
+
+    @cached_property
+    def owned_surface_nodes(self) -> Integers:
+        return self.surface_nodes[self.surface_nodes < self.layout.owned]
+
+    @cached_property
     def surface_nodes(self) -> Integers:
         """The nodes on the exposed surface, ghosts included."""
         return fem.locate_dofs_topological(self.scalars, self.frame.dimension - 1, self._exposed)
 
 
-class LinearForms:
-    """The terms of the weak form for one field whose coefficients are constant in each layer."""
+class Recent[T]:
+    """The last few spaces that were built, so that fits and sweeps mesh and compile only once."""
 
-    def __init__(self, space: Space) -> None:
-        self._layout, self._regions, self._points = space.layout, space.regions, len(space.quadrature)
-        trial, test, over = ufl.TrialFunction(space.scalars), ufl.TestFunction(space.scalars), space.over
-        self._bulk, self._skin, self._density = space.by_cell(), space.by_cell(), space.by_quadrature_point()
-        bulk, skin = self._bulk.function, self._skin.function
-        self._storage = space.compile(forms.content(bulk * trial, test, over))
-        self._loss = space.compile(forms.conduction(bulk, trial, test, over) + forms.exchange(skin * trial, test, over))
-        self._content = space.compile(forms.content(self._density.function, test, over))
-        self._exchange = space.compile(forms.exchange(skin, test, over))
+    def __init__(self) -> None:
+        self._kept: dict[object, T] = {}
 
-    def storage(self, capacity: Floats) -> Matrix:
-        self._bulk.set(capacity[self._regions])
-        return Matrix.of(self._storage)
-
-    def loss(self, conductance: Floats, transfer: Floats) -> Matrix:
-        self._bulk.set(conductance[self._regions])
-        self._skin.set(transfer[self._regions])
-        return Matrix.of(self._loss)
-
-    def content(self, by_layer: Floats, by_point: Floats | float = 1.0) -> Floats:
-        self._density.set(by_layer[self._regions, None] * by_point * np.ones(self._points))
-        return self._layout.assemble(self._content)
-
-    def exchange(self, by_layer: Floats) -> Floats:
-        self._skin.set(by_layer[self._regions])
-        return self._layout.assemble(self._exchange)
+    def get(self, key: object, build: Callable[[], T], most: int) -> T:
+        found = self._kept.pop(key, None)
+        while len(self._kept) >= most:
+            del self._kept[next(iter(self._kept))]
+        with timed("meshing"):
+            self._kept[key] = found or build()
+        return self._kept[key]

@@ -1,4 +1,4 @@
-"""A kernel's fields with the air that drives them and the coefficients of exchange."""
+"""A kernel's boundary conditions: the air that drives each field, and the coefficients of exchange."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,9 +15,8 @@ from ...model.case.case import Case
 from ...model.case.layers import Material
 from ...model.case.stream import AirStream
 from ...model.materials.isotherms import Isotherm
-from ...model.schema.profiles import Profile
-from ..physics.surface import skin_share
-from .problem import Field
+from ..physics.vapor import skin_share
+from .problem import Convection, Field, inner_resistance
 
 # Equilibrium moisture grows without bound towards saturation; the range that errors are measured by must not.
 _DAMPEST = 0.9
@@ -67,40 +66,30 @@ def range_warning(correlation: Correlation, numbers: Floats) -> list[str]:
 
 
 @dataclass
-class Exposure:
-    """`layers` are each layer's properties at the initial state. Warnings are added to `notes`."""
+class Boundary:
+    """Gives a sealed field its boundary condition, and collects `warnings` on the way."""
 
     case: Case
     body: Body | MeshBody
     stream: AirStream
-    notes: list[str]
-    correlation: Correlation | None = None
+    warnings: list[str]
 
-    def heat(self, layers: list[dict[str, float]]) -> Field:
-        case, ones = self.case, np.ones(len(layers))
-        require(case, "air.temperature", case.air.temperature, "a run with heat needs it")
-        capacity = np.array([layer["density"] * layer["specific_heat"] for layer in layers])
-        pairs = zip(layers, capacity, strict=True)
-        conductance = np.array([layer.get("conductivity") or layer["thermal_diffusivity"] * c for layer, c in pairs])
-        source = np.array([layer["density"] * layer["heat_source"] for layer in layers])
-        initial = case.initial.temperature or Profile()
-        field = Field("temperature", initial, self.stream.supply, capacity, conductance, source, ones, ones, 0.0)
-        if case.surface.biot is None:
-            return replace(field, **self._heat_transfer())
-        resistance = (np.diff(self.body.extents, prepend=0) * self.body.equivalent_radius / conductance).sum()
-        return replace(field, transfer=float(case.surface.biot / resistance))
-
-    def _heat_transfer(self) -> dict[str, Any]:
+    def convection(self, heat: Field | None) -> Convection:
         case, stream, given = self.case, self.stream, self.case.surface.heat_transfer
+        require(case, "air.temperature", case.air.temperature, "a run with heat needs it")
+        if heat and case.surface.biot is not None:
+            return Convection(case.surface.biot / inner_resistance(self.body, heat))
         if isinstance(given, float):
-            return {"transfer": given}
+            return Convection(given)
         if self.body.dimension < 3:
             raise case.refusal("surface.heat_transfer", "the correlations are for finite kernels; give a value")
-        self.correlation = correlation = given or named_correlation("wakao-kaguei" if case.bed else "ranz-marshall")
+        correlation = given or named_correlation("wakao-kaguei" if case.bed else "ranz-marshall")
         diameter, times = 2 * self.body.equivalent_radius, stream.sample_times(case.time.end)
         if case.bed:  # Only a typical value: the bed works it out at each place.
             speed = max(map(abs, case.air.velocity.bounds(case.time.end))) if case.air.velocity else 0.1
-            return {"transfer": float(correlation.heat_transfer(speed or 0.1, diameter, stream.properties(0.0)))}
+            return Convection(
+                float(correlation.heat_transfer(speed or 0.1, diameter, stream.properties(0.0))), correlation
+            )
         if given is None and case.air.velocity is None:
             raise case.refusal("surface.heat_transfer", "is missing; give it, or air.velocity to have it computed")
         velocity = require(case, "air.velocity", case.air.velocity, "a heat transfer correlation needs it")
@@ -108,25 +97,15 @@ class Exposure:
         def transfer_at(time: Any) -> Any:
             return correlation.heat_transfer(velocity(time), diameter, stream.properties(time))
 
-        self.notes += range_warning(correlation, reynolds(velocity(times), diameter, stream.properties(times)))
+        self.warnings += range_warning(correlation, reynolds(velocity(times), diameter, stream.properties(times)))
         transfer = transfer_at(times)
-        return {"transfer": float(transfer[0]), "transfer_at": transfer_at if np.ptp(transfer) else None}
+        return Convection(float(transfer[0]), correlation, transfer_at if np.ptp(transfer) else None)
 
-    def moisture(
-        self, layers: list[dict[str, float]], dry_density: Floats, materials: tuple[Material, ...], heat: list[Field],
-        is_sorbing: bool,
-    ) -> Field:  # fmt: skip
-        case, partition = self.case, np.array([material.partition for material in materials])
-        capacity = dry_density * partition
-        conductance = capacity * [layer["diffusivity"] for layer in layers]
-        initial, unset = case.initial.moisture or Profile(), Signal.constant(0.0)
-        field = Field("moisture", initial, unset, capacity, conductance, 0 * capacity, partition, capacity, 0.0)
-        isotherm = materials[-1].isotherm
-        if is_sorbing and isotherm:
-            return self._sorbing(field, isotherm, heat)
-        field = replace(field, **self._equilibrium(isotherm))
+    def linear_exchange(self, field: Field, isotherm: Isotherm | None, dry_density: Floats) -> Field:
+        field = replace(field, exchange_factor=dry_density * field.scale, **self._equilibrium(isotherm))
         reason = "give it in m/s, or inf for a surface in equilibrium with the air"
-        return replace(field, transfer=require(case, "surface.mass_transfer", case.surface.mass_transfer, reason))
+        transfer = require(self.case, "surface.mass_transfer", self.case.surface.mass_transfer, reason)
+        return replace(field, transfer=transfer)
 
     def _equilibrium(self, isotherm: Isotherm | None) -> dict[str, Any]:
         """The moisture that linear exchange drives the surface to."""
@@ -150,11 +129,11 @@ class Exposure:
             raise case.refusal("surface.exchange", problem)
         return {"air": Signal.constant(float(values[0])), "air_bounds": (float(values.min()), float(values.max()))}
 
-    def _sorbing(self, field: Field, isotherm: Isotherm, heat: list[Field]) -> Field:
+    def sorption(self, field: Field, isotherm: Isotherm, alpha: float) -> Field:
         """The field's `transfer` is only the slope of the law at equilibrium, for its Biot number."""
         case, stream = self.case, self.stream
         if case.surface.mass_transfer is not None:
-            self.notes.append('surface.mass_transfer has no effect under sorption; for that, set exchange = "linear".')
+            self.warnings.append('surface.mass_transfer has no effect under sorption; use exchange = "linear".')
         times = stream.sample_times(case.time.end)
         temperature = stream.temperature(times)
         equilibrium = isotherm.moisture(temperature, np.minimum(stream.relative_humidity(times), _DAMPEST))
@@ -162,14 +141,9 @@ class Exposure:
             field,
             air=Signal.constant(float(isotherm.moisture(temperature[0], stream.relative_humidity(0.0)))),
             air_bounds=(float(equilibrium.min()), float(equilibrium.max())),
-            skin=np.ones_like(field.skin),
         )
         ends = np.array([equilibrium[0], max(float(field.initial(1.0)), equilibrium[0] + 0.02)])
         saturation = min(float(moist.saturation_pressure(temperature[0])), case.air.pressure / 2)
         humidity = moist.humidity_ratio(isotherm.activity(temperature[0], ends) * saturation, case.air.pressure)
         slope = float(np.diff(humidity)[0] / np.diff(ends)[0]) / moist.DRY_AIR_HEAT
-        if not heat:
-            alone = self._heat_transfer()
-            field = replace(field, heat_transfer=alone["transfer"], transfer_at=alone.get("transfer_at"))
-        alpha = heat[0].transfer if heat else alone["transfer"]
         return replace(field, transfer=alpha * slope * skin_share(case, alpha / moist.DRY_AIR_HEAT))

@@ -2,67 +2,60 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 from ...geometry.shapes import Body
 from ...model.air.correlations import reynolds
+from ...model.columns import HistoryColumn
 from ...model.schema.profiles import Profile
+from ..results.summary import UNKNOWN, Summary, TransportScales
 from .classical.radial_modes import UnitBall
 from .problem import Field, Kernel
 
 
-def describe_kernel(kernel: Kernel) -> dict[str, Any]:
-    """Numbers for a varying air or varying properties are those at the start."""
-    body = kernel.body
-    facts: dict[str, Any] = {
-        "method": kernel.method,
-        "volume": body.volume,
-        "surface_area": body.surface_area,
-        "equivalent_radius": body.equivalent_radius,
-        "regions": {material.name: number for number, material in enumerate(kernel.materials, 1)},
-        "heat_transfer": None,
-    }
-    if kernel.nonlinearity:
-        facts["numbers_hold_at"] = "the initial state"
-    if heat := kernel.field("temperature"):
-        facts["heat_transfer"] = None if kernel.is_scale_free else heat.transfer
-        if kernel.correlation and kernel.case.air.velocity:
-            speed = kernel.case.air.velocity(0.0)
-            facts["reynolds"] = reynolds(speed, 2 * body.equivalent_radius, kernel.stream.properties(0.0))
-    # The plain names are those of the first field; moisture beside heat gets a prefix.
-    for prefix, field in zip(("", "moisture_"), kernel.fields, strict=False):
-        if kernel.has_no_inside:
-            facts |= {f"{prefix}biot": None, f"{prefix}lumped_time": kernel.lumped_time(field)}
-            continue
-        rate = _exact_slowest_rate(kernel, field)
-        facts |= {
-            f"{prefix}biot": kernel.biot(field),
-            f"{prefix}diffusion_time": kernel.inner_time(field),
-            f"{prefix}lumped_time": kernel.lumped_time(field),
-        } | regular_regime(kernel, field, rate, prefix)
-    return facts
+def describe_kernel(kernel: Kernel, slowest_rate: float = UNKNOWN) -> Summary:
+    """Numbers for a varying air or varying properties are those at the start. `slowest_rate` is the first field's."""
+    body, heat, velocity = kernel.body, kernel.field("temperature"), kernel.case.air.velocity
+    first, *others = kernel.exchanged
+    summary = Summary(
+        method=kernel.method,
+        volume=body.volume,
+        surface_area=body.surface_area,
+        equivalent_radius=body.equivalent_radius,
+        regions={material.name: number for number, material in enumerate(kernel.materials, 1)},
+        heat_transfer=heat.transfer if heat and not kernel.is_scale_free else UNKNOWN,
+        is_nonlinear=kernel.stepping_key is not None,
+        scales=_scales(kernel, first, slowest_rate),
+        moisture_scales=next((_scales(kernel, field, UNKNOWN) for field in others if field.name == "moisture"), None),
+    )
+    if heat and kernel.heat_transfer.correlation and velocity:
+        summary |= Summary(reynolds=reynolds(velocity(0.0), 2 * body.equivalent_radius, kernel.stream.properties(0.0)))
+    return summary
 
 
-def regular_regime(kernel: Kernel, field: Field, rate: float | None, prefix: str = "") -> dict[str, float | None]:
-    root = None if rate is None else math.sqrt(rate * kernel.inner_time(field))
-    return {f"{prefix}first_root": root, f"{prefix}regular_regime_rate": rate}
-
-
-def _exact_slowest_rate(kernel: Kernel, field: Field) -> float | None:
+def _scales(kernel: Kernel, field: Field, rate: float) -> TransportScales:
+    if kernel.has_no_inside:
+        return TransportScales(biot=UNKNOWN, lumped_time=kernel.lumped_time(field))
     if isinstance(kernel.body, Body) and kernel.body.is_radial:
-        return float(UnitBall(kernel, field).eigenfunctions(1).rates[0])
-    return None
+        rate = float(UnitBall(kernel, field).eigenfunctions(1).rates[0])
+    return TransportScales(
+        biot=kernel.biot(field),
+        diffusion_time=kernel.inner_time(field),
+        lumped_time=kernel.lumped_time(field),
+        first_root=math.sqrt(rate * kernel.inner_time(field)),
+        regular_regime_rate=rate,
+    )
 
 
-def transport_numbers(kernel: Kernel, column: str) -> dict[str, float]:
-    field = kernel.fields[0] if column.endswith("temperature") else kernel.fields[-1]
-    return {
-        "diffusivity": kernel.body.equivalent_radius**2 / kernel.inner_time(field),
-        "biot": kernel.biot(field),
-    }
+def transport_numbers(kernel: Kernel, column: HistoryColumn) -> dict[str, float]:
+    """The "diffusivity" and the "biot" number of the field that a column measures, or else of the slower one."""
+    field = next((field for field in kernel.exchanged if field.name == column.quantity), kernel.exchanged[-1])
+    numbers = {"diffusivity": kernel.body.equivalent_radius**2 / kernel.inner_time(field), "biot": kernel.biot(field)}
+    return {} if kernel.has_no_inside and kernel.case.bed else numbers
 
 
-def moisture_ends(kernel: Kernel, column: str) -> tuple[float, float | None]:
-    field = kernel.fields[-1]
+def moisture_ends(kernel: Kernel, column: HistoryColumn) -> tuple[float, float | None]:
+    """A moisture column's initial value, and its equilibrium with the air if that is steady."""
+    field, name = kernel.field("moisture"), column.at("").name if kernel.case.bed else column.name
+    assert field is not None
     even = replace(kernel, fields=(replace(field, initial=Profile(values=(1.0,))),))
-    return kernel.first_row()[column], even.first_row()[column] * field.air(0.0) if field.air.is_constant else None
+    return kernel.first_row()[name], even.first_row()[name] * field.air(0.0) if field.air.is_constant else None

@@ -50,9 +50,9 @@ def check_method(kernel: Kernel) -> None:
         refuse("is for a sphere, an infinite cylinder or an infinite slab")
     if method == "axisymmetric" and exact == "3d":
         refuse("is for a built-in shape with an axis of revolution")
-    if method in ("series", "grid", "galerkin") and kernel.nonlinearity:
-        refuse(f"needs constant coefficients and uncoupled fields, which {kernel.nonlinearity} rules out")
-    if method == "lumped" and not case.bed and any(field.is_fixed for field in kernel.fields):
+    if method in ("series", "grid", "galerkin") and kernel.stepping_key:
+        refuse(f"needs constant coefficients and uncoupled fields, which {kernel.stepping_key} rules out")
+    if method == "lumped" and not case.bed and any(field.is_dirichlet for field in kernel.fields):
         refuse("needs a finite transfer coefficient, since all its resistance is at the surface")
     if method in REDUCED and isinstance(body, MeshBody) and kernel.probes and method != "lumped":
         refuse("cannot place probes in a mesh")

@@ -15,16 +15,21 @@ from ...model.case.layers import Material, materials_of
 from ...model.case.plausibility import suspect_values
 from ...model.case.provenance import material_warnings
 from ...model.case.stream import AirStream, stream_of
+from ...model.columns import Columns
 from ...model.errors import quoted, suggestion
 from ...model.materials.properties import RULES, AtMoisture, Varying
 from ...model.schema.profiles import Profile
 from ..fem.points import nearest_in_mesh
-from ..physics.laws import check_reduced_diffusivity
-from .boundary import Exposure, require, uses_sorption
+from ..physics.elasticity import ELASTIC_PROPERTIES, EXPANSIONS
+from ..physics.equations import EQUATIONS, Analysis, acting_terms, analyse
+from ..physics.medium import Medium
+from ..physics.state import worded
+from ..physics.terms import Part, Term
+from ..runtime.parallel import WORLD, Comm
+from .boundary import Boundary, require, uses_sorption
 from .methods import check_method, chosen_method
-from .problem import ELASTIC_PROPERTIES, TRANSPORT_PROPERTIES, Kernel, Probe, layer_means
+from .problem import Convection, Field, Kernel, Probe, layer_means
 
-_FIELD_OF = {"heat": "temperature", "moisture": "moisture"}
 # With only a thermal diffusivity and a Biot number given, temperatures are the same for any ρc.
 _ANY_CAPACITY = {"density": 1000.0, "specific_heat": 1000.0}
 # A lumped kernel has no gradients for these to act on.
@@ -33,70 +38,89 @@ _ANY_CONDUCTANCE = {"conductivity": 1.0, "diffusivity": 1e-8}
 _ON_MESH = 1e-4
 
 
-def prepare(case: Case) -> Kernel:
+def prepare(case: Case, comm: Comm = WORLD) -> Kernel:
     """The kernel of a case. In a bed it stands for every kernel, exposed to the air that enters."""
-    names = [name for physics, name in _FIELD_OF.items() if physics in case.physics]
-    if not names:
+    asked = [equation.field for equation in EQUATIONS if equation.physics in case.physics]
+    if not asked:
         raise case.refusal("physics", 'stress needs a cause; add "heat" or "moisture"')
-    for name in names:
-        require(case, f"initial.{name}", getattr(case.initial, name), f"a run with {name} needs it")
+    profiles = {
+        name: require(case, f"initial.{name}", getattr(case.initial, name), f"a run with {name} needs it")
+        for name in asked
+    }
     if not case.bed:
         _refuse_bed_keys(case)
+    for index, probe in enumerate(case.probes):
+        if probe.name in (other.name for other in case.probes[:index]):
+            raise case.refusal(f"probes.{index}.name", f"two probes are called {quoted(probe.name)}")
     stream, given = stream_of(case), materials_of(case)
     is_sorbing = uses_sorption(case, given, stream)
-    materials, backdrop = _with_backdrop(case, _completed(case, given, names), names, stream)
+    terms = acting_terms((*case.physics, *["sorption"] * is_sorbing), given)
+    used = _used_properties(case, terms, asked)
+    materials, prescribed = _with_prescribed(case, _completed(case, given, terms, used), asked, stream, is_sorbing)
 
-    start = {name: float(signal(0.0)) for name, signal in backdrop.items()}
-    uniform = start | {name: getattr(case.initial, name)(0.75) for name in names}
+    start = {name: float(signal(0.0)) for name, signal in prescribed.items()}
+    uniform = start | {name: profile(0.75) for name, profile in profiles.items()}
     weighed = [_initial(case, material, "density", uniform) for material in materials] if case.grain.sample else []
-    body, notes = body_of(case, materials, weighed)
-    for name in names:
-        profile: Profile = getattr(case.initial, name)
+    body, warnings = body_of(case, materials, weighed)
+    for name, profile in profiles.items():
         if (isinstance(body, MeshBody) or case.bed) and not profile.is_uniform:
             raise case.refusal(f"initial.{name}", "a profile is for one kernel of a built-in shape; give one value")
         start[name] = float(layer_means(profile, body) @ body.layer_volumes / body.volume)
     if is_sorbing:
         materials = tuple(_with_dry_matter_heat(material, start) for material in materials)
 
-    used = _used_properties(case, names)
-    layers = [{name: _initial(case, layer, name, start) for name in used if name in layer} for layer in materials]
-    partition = np.array([material.partition for material in materials])
-    dry_density = np.array([layer["density"] for layer in layers]) / (1 + partition * start.get("moisture", 0.0))
-    exposure = Exposure(case, body, stream, notes)
-    fields = [exposure.heat(layers)] if "temperature" in names else []
-    if "moisture" in names:
-        fields.append(exposure.moisture(layers, dry_density, materials, fields, is_sorbing))
-
-    used += ["partition"] * ("moisture" in names) + ["isotherm"] * (
-        is_sorbing or ("moisture" in names and stream.has_vapor)
-    )
-    used += ["skin_permeance"] * is_sorbing
+    terms = [
+        term for term in terms if term.part is not Part.CAPACITY or any(own.varies(*term.reads) for own in materials)
+    ]
+    equations = tuple(equation for equation in EQUATIONS if any(term.field == equation.field for term in terms))
+    initial = {name: np.array([_initial(case, material, name, start) for material in materials]) for name in used}
+    start = {equation.field: 0.0 for equation in equations} | start
+    medium = Medium(case, equations, tuple(terms), materials, initial, prescribed, start)
+    analysis, boundary = analyse(medium), Boundary(case, body, stream, warnings)
+    fields, convection = _fields(medium, analysis, profiles, boundary)
+    if "moisture" in asked:
+        used += ["partition", *["isotherm"] * stream.has_vapor, *["skin_permeance"] * is_sorbing]
     kernel = Kernel(
-        case=case,
+        **vars(medium),
+        analysis=analysis,
         body=body,
-        materials=materials,
-        fields=tuple(fields),
+        fields=fields,
         probes=() if case.bed else tuple(_probes(case, body)),
         stream=stream,
+        heat_transfer=convection,
         method=chosen_method(case, body),
-        backdrop=backdrop,
-        start=start,
-        dry_density=dry_density,
-        warnings=(*notes, *suspect_values(case, given, body.size), *material_warnings(case, used)),
-        properties=tuple(used),
+        comm=comm,
+        warnings=(*boundary.warnings, *suspect_values(case, given, body.size), *material_warnings(case, used)),
+        used_keys=tuple(used),
         has_no_inside=any(name in layer and name not in layer.keys for layer in materials for name in _ANY_CONDUCTANCE),
-        correlation=exposure.correlation,
         is_scale_free=any(name in materials[0] and name not in materials[0].keys for name in _ANY_CAPACITY),
-        has_isotherm_surface=is_sorbing,
     )
-    check_reduced_diffusivity(kernel)
     check_method(kernel)
     if not case.bed:
         check_until(case, kernel.columns)
     return kernel
 
 
-def check_until(case: Case, columns: tuple[str, ...]) -> None:
+def _fields(
+    medium: Medium, analysis: Analysis, profiles: dict[str, Profile], boundary: Boundary
+) -> tuple[tuple[Field, ...], Convection]:
+    fields, isotherm, is_sorbing = {}, medium.materials[-1].isotherm, medium.uses("sorption")
+    for name in medium.names:
+        stored, flux, source = (analysis.coefficients[name, part] for part in (Part.STORED, Part.FLUX, Part.SOURCE))
+        initial, sealed = profiles.get(name, Profile(values=(0.0,))), Signal.constant(0.0)
+        fields[name] = Field(name, initial, stored, -flux, source, medium.scale(name), np.ones_like(stored), sealed)
+    heat, moisture = fields.get("temperature"), fields.get("moisture")
+    convection = boundary.convection(heat) if heat or is_sorbing else Convection()
+    if heat:
+        fields[heat.name] = replace(heat, air=boundary.stream.supply, transfer=convection.first)
+    if moisture and is_sorbing and isotherm:
+        fields[moisture.name] = boundary.sorption(moisture, isotherm, convection.first)
+    elif moisture:
+        fields[moisture.name] = boundary.linear_exchange(moisture, isotherm, medium.dry_density)
+    return tuple(fields.values()), convection
+
+
+def check_until(case: Case, columns: Columns) -> None:
     if (until := case.time.until) and until.column not in columns:
         problem = f"this run has no column {quoted(until.column)}; {suggestion(until.column, columns)}"
         raise case.refusal("time.until", problem)
@@ -120,33 +144,29 @@ def _with_dry_matter_heat(material: Material, start: dict[str, float]) -> Materi
     return replace(material, values=values)
 
 
-def _used_properties(case: Case, names: list[str]) -> list[str]:
-    used = ["density", *(entry for name in names for entry in TRANSPORT_PROPERTIES[name])]
-    # Where moisture is solved, the water lost is a result.
-    used = [entry for entry in used if entry != ("thermogradient" if len(names) < 2 else "water_loss")]
-    if "stress" not in case.physics:
-        return [entry for entry in dict.fromkeys(used) if entry != "strain_diffusivity"]
-    unused = {"thermal_expansion": "temperature" not in names, "moisture_expansion": "moisture" not in names}
-    return [entry for entry in dict.fromkeys((*used, *ELASTIC_PROPERTIES, "tensile_strength")) if not unused.get(entry)]
+def _used_properties(case: Case, terms: list[Term], names: list[str]) -> list[str]:
+    used = ["density", *(name for term in terms for name in term.reads)]
+    used += [*ELASTIC_PROPERTIES, "tensile_strength"] if "stress" in case.physics else []
+    unused = [expansion for name, expansion in EXPANSIONS.items() if name not in names]
+    return [name for name in dict.fromkeys(used) if name not in unused]
 
 
-def _completed(case: Case, materials: tuple[Material, ...], names: list[str]) -> tuple[Material, ...]:
+def _completed(case: Case, materials: tuple[Material, ...], terms: list[Term], used: list[str]) -> tuple[Material, ...]:
     """The layers with only the properties that this run uses, all of them present."""
-    surface, used = case.surface, _used_properties(case, names)
     is_scale_free = (
-        names == ["temperature"]
+        all(term.field == "temperature" and term.part is not Part.SOURCE for term in terms)
         and len(materials) == 1
         and "thermal_diffusivity" in materials[0]
-        and materials[0].is_zero("heat_source")
-        and (surface.biot is not None or surface.heat_transfer == np.inf)
+        and (case.surface.biot is not None or case.surface.heat_transfer == np.inf)
         and case.grain.sample is None
     )
     optional = {"tensile_strength", "thermal_diffusivity"}
+    expansions = [name for name in EXPANSIONS.values() if name in used]
+    zeros = dict.fromkeys([*expansions, *(term.proportional_to for term in terms if term.proportional_to)], 0.0)
     completed = []
     for material in materials:
         values = {name: value for name, value in material.values.items() if name in used or name == "partition"}
-        values = {name: 0.0 for name in material.values if RULES.get(name) and RULES[name].limits.hold(0)} | values
-        values = (_ANY_CAPACITY if is_scale_free else {}) | values
+        values = {**zeros, **(_ANY_CAPACITY if is_scale_free else {}), **values}
         if case.solver.method == "lumped" or (case.bed and case.bed.model == "cells"):
             lacking = (name for name in _ANY_CONDUCTANCE if name in used and "thermal_diffusivity" not in values)
             values = {name: _ANY_CONDUCTANCE[name] for name in lacking} | values
@@ -157,21 +177,20 @@ def _completed(case: Case, materials: tuple[Material, ...], names: list[str]) ->
                 reason = where if case.grain.layers else f"physics = {list(case.physics)} needs it".replace("'", '"')
                 raise case.refusal(f"{material.key}.{name}", f"is missing; {reason}")
         completed.append(replace(material, values=values))
-    expansions = [name for name in ("moisture_expansion", "thermal_expansion") if name in used]
     if expansions and not any(name in material.keys for material in materials for name in expansions):
         raise case.refusal(f"grain.{expansions[0]}", f"is missing; stress needs {' or '.join(expansions)}")
     return tuple(completed)
 
 
-def _with_backdrop(
-    case: Case, materials: tuple[Material, ...], names: list[str], stream: AirStream
+def _with_prescribed(
+    case: Case, materials: tuple[Material, ...], names: list[str], stream: AirStream, is_sorbing: bool
 ) -> tuple[tuple[Material, ...], dict[str, Signal]]:
     """Values for the fields that properties depend on but the run does not solve.
 
     Heat moves far quicker than water, so a kernel is at the air's temperature while it dries, and
     keeps its moisture while it warms. Properties that then cannot change become constants.
     """
-    backdrop: dict[str, Signal] = {}
+    prescribed = {"temperature": stream.supply} if is_sorbing and "temperature" not in names else {}
     for material in materials:
         for name, value in material.values.items():
             for missing in value.depends_on - set(names) if isinstance(value, Varying) else ():
@@ -181,8 +200,8 @@ def _with_backdrop(
                     key = "air.temperature" if missing == "temperature" else "initial.moisture"
                     problem = f"depends on {missing}, which this run does not solve; give one value for {key}"
                     raise case.refusal(material.keys[name], problem)
-                backdrop[missing] = signal or Signal.constant(initial.values[0] if initial else 0.0)
-    steady = {name: signal(0.0) for name, signal in backdrop.items() if signal.is_constant}
+                prescribed[missing] = signal or Signal.constant(initial.values[0] if initial else 0.0)
+    steady = {name: signal(0.0) for name, signal in prescribed.items() if signal.is_constant}
 
     def settled(material: Material) -> Material:
         constants = {
@@ -192,26 +211,22 @@ def _with_backdrop(
         }
         return replace(material, values=material.values | constants)
 
-    return tuple(map(settled, materials)), backdrop
+    return tuple(map(settled, materials)), prescribed
 
 
 def _initial(case: Case, material: Material, name: str, state: dict[str, Any]) -> float:
-    temperature, moisture = (
-        state.get("temperature", np.nan),
-        state.get("moisture", np.nan) * material.partition,
-    )
+    if name not in material:
+        return np.nan
+    temperature, moisture = state.get("temperature", np.nan), state.get("moisture", np.nan) * material.partition
     value = float(material.at(name, temperature, moisture))
     if not RULES[name].limits.hold(value):
-        known = [text for text in (f"T = {temperature:g} °C", f"X = {moisture:g}") if "nan" not in text]
-        problem = f"is {value:g} at the initial state ({', '.join(known)}); it must be {RULES[name].limits.wording}"
-        raise case.refusal(material.keys[name], problem)
+        problem = f"is {value:g} at the initial state ({worded(temperature, moisture)})"
+        raise case.refusal(material.keys[name], f"{problem}; it must be {RULES[name].limits.wording}")
     return value
 
 
 def _probes(case: Case, body: Body | MeshBody) -> Iterator[Probe]:
     for index, probe in enumerate(case.probes):
-        if probe.name in (other.name for other in case.probes[:index]):
-            raise case.refusal(f"probes.{index}.name", f"two probes are called {quoted(probe.name)}")
         if probe.point is None or probe.height is not None or probe.offset is not None:
             raise case.refusal(f"probes.{index}", "a probe in a kernel has a point = [x, y, z]; a height is for a bed")
         point = np.array(probe.point)

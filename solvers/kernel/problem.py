@@ -1,7 +1,7 @@
 """One kernel's problem in the terms that every method works with."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,47 +12,42 @@ from ...geometry.imported import MeshBody
 from ...geometry.shapes import Body, Shape
 from ...model.air.correlations import Correlation
 from ...model.air.signals import Signal
-from ...model.arrays import Floats
-from ...model.case.case import Case
-from ...model.case.layers import Material
+from ...model.arrays import Floats, Integers
 from ...model.case.stream import AirStream
-from ...model.schema.conditions import Condition
+from ...model.columns import KERNEL_PARTS, Columns, HistoryColumn, by_name
 from ...model.schema.profiles import Profile
-
-TRANSPORT_PROPERTIES = {
-    "temperature": ("conductivity", "thermal_diffusivity", "density", "specific_heat", "heat_source", "water_loss"),
-    "moisture": ("diffusivity", "thermogradient", "strain_diffusivity"),
-}
-ELASTIC_PROPERTIES = ("youngs_modulus", "poisson_ratio", "moisture_expansion", "thermal_expansion")
+from ..monitors.extremes import Sample, Samples
+from ..physics.equations import Analysis
+from ..physics.medium import Medium
+from ..physics.state import Air, Laws
+from ..physics.vapor import supersaturation
+from ..runtime.parallel import Comm
+from ..time.ranges import Ranges
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """Temperature or moisture. The unknown u is continuous, and the field in a layer is its `scale` times u.
+    """A field with its plain terms at the initial state. Its unknown u is continuous; in a layer it is `scale` × u.
 
-        capacity ∂u/∂t = ∇·(conductance ∇u) + source,   conductance ∂u/∂n = skin × transfer × (air − u)
+        capacity ∂u/∂t = ∇·(conductance ∇u) + source,   conductance ∂u/∂n = exchange_factor × transfer × (air − u)
 
-    Arrays run over the layers, and hold the values at the initial state.
+    Arrays run over the layers. These are all that the modes solve, and they give every run its scales.
     """
 
     name: str
     initial: Profile
-    air: Signal
     capacity: Floats
     conductance: Floats
     source: Floats
     scale: Floats
-    skin: Floats
-    transfer: float
-    # Set where the transfer coefficient follows a changing air.
-    transfer_at: Callable[[Any], Any] | None = None
+    exchange_factor: Floats
+    air: Signal
+    transfer: float = 0.0
     # Set where `air` is only the first of the values that the field is driven to: their lowest and highest.
     air_bounds: tuple[float, float] | None = None
-    # For moisture that sorbs with no heat solved: α, which `transfer_at` then also gives.
-    heat_transfer: float | None = None
 
     @property
-    def is_fixed(self) -> bool:
+    def is_dirichlet(self) -> bool:
         return math.isinf(self.transfer)
 
     @property
@@ -62,6 +57,9 @@ class Field:
     def driving_bounds(self, end: float) -> tuple[float, float]:
         values = (*self.initial.bounds(), *(self.air_bounds or self.air.bounds(end)))
         return min(values), max(values)
+
+    def column(self, part: str = "", probe: str = "") -> str:
+        return HistoryColumn(self.name, part, probe).name
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,56 +72,57 @@ class Probe:
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
-    case: Case
+class Convection:
+    """α at the start. `at` is set where it follows a changing air."""
+
+    first: float = math.nan
+    correlation: Correlation | None = None
+    at: Callable[[Any], Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel(Medium):
+    analysis: Analysis
     body: Body | MeshBody
-    materials: tuple[Material, ...]
     fields: tuple[Field, ...]
     probes: tuple[Probe, ...]
     stream: AirStream
+    heat_transfer: Convection
     method: str
-    # The value of a field that is not solved, for the properties that depend on it.
-    backdrop: dict[str, Signal]
-    # The initial state, as volume means.
-    start: dict[str, float]
-    dry_density: Floats
-    warnings: tuple[str, ...] = ()
-    # The names of the properties that the run uses.
-    properties: tuple[str, ...] = ()
+    # Those that share the work: all ranks, or this one where each has a case of its own, as in a sweep.
+    comm: Comm
+    warnings: tuple[str, ...]
+    # The keys of [grain] that the run uses.
+    used_keys: tuple[str, ...]
     # Set where a lumped kernel was given no conductivity or diffusivity, and they are made up.
-    has_no_inside: bool = False
-    correlation: Correlation | None = None
+    has_no_inside: bool
     # Set where only a thermal diffusivity and a Biot number are known, and ρc is made up.
-    is_scale_free: bool = False
-    # Set where each rank works on a case of its own, as in a sweep.
-    is_alone: bool = False
-    has_isotherm_surface: bool = False
-    # Set to keep every coefficient at its initial value, for a quick measure of a reduced method's error.
-    is_frozen: bool = False
+    is_scale_free: bool
 
     def field(self, name: str) -> Field | None:
         return next((field for field in self.fields if field.name == name), None)
 
-    def backdrop_at(self, time: float) -> list[Any]:
-        return [signal(time) for signal in self.backdrop.values()]
+    @cached_property
+    def exchanged(self) -> tuple[Field, ...]:
+        """The fields that the air reaches, which are all but the internal variables."""
+        return tuple(field for field, equation in zip(self.fields, self.equations, strict=True) if equation.physics)
 
-    @property
+    @cached_property
     def is_sorbing(self) -> bool:
-        return self.has_isotherm_surface and not self.is_frozen
-
-    @property
-    def wants_hottest(self) -> bool:
-        """Whether anything is to be held against the highest temperature."""
-        limits = (self.case.grain.safe_temperature, self.case.grain.seed_temperature, self.case.optimize)
-        return self.field("temperature") is not None and any(limit is not None for limit in limits)
-
-    @property
-    def has_source(self) -> bool:
-        return not all(layer.is_zero(name) for layer in self.materials for name in ("heat_source", "water_loss"))
+        return self.uses("sorption")
 
     @property
     def has_stress(self) -> bool:
         return "stress" in self.case.physics
+
+    @property
+    def is_linear(self) -> bool:
+        return self.analysis.nonlinear_key is None
+
+    @property
+    def stepping_key(self) -> str | None:
+        """The key that keeps the fields from being independent with constant coefficients, if there is one."""
+        return self.analysis.stepping_key or ("surface.heat_transfer" if self.heat_transfer.at else None)
 
     @cached_property
     def times(self) -> Floats:
@@ -134,94 +133,76 @@ class Kernel:
         return float(self.times[-1])
 
     @cached_property
-    def columns(self) -> tuple[str, ...]:
+    def columns(self) -> Columns:
         """The history's columns after time."""
-        names = [field.name for field in self.fields]
-        columns = [f"{place}_{name}" for name in names for place in ("mean", "center", "surface")]
+        own = [HistoryColumn(name, part) for name in self.names for part in KERNEL_PARTS]
+        at_probes = [HistoryColumn(name) for name in self.names]
         if self.has_stress:
-            columns += ["max_tensile_stress", "volume_strain"]
-            names += ["radial_stress", "hoop_stress"]
-        return (*columns, *(f"{probe.name}.{name}" for probe in self.probes for name in names))
+            own += [HistoryColumn("stress", "max_tensile"), HistoryColumn("strain", "volume")]
+            at_probes += [HistoryColumn("stress", "radial"), HistoryColumn("stress", "hoop")]
+        return self.in_order(*own, *(column.at(probe.name) for probe in self.probes for column in at_probes))
 
-    @cached_property
-    def strain_moves_water(self) -> bool:
-        is_coupled = any(not material.is_zero("strain_diffusivity") for material in self.materials)
-        return self.has_stress and self.field("moisture") is not None and is_coupled
-
-    @property
-    def heat_moves_water(self) -> bool:
-        return len(self.fields) == 2 and any(not material.is_zero("thermogradient") for material in self.materials)
-
-    @cached_property
-    def varying_property(self) -> str | None:
-        """The key of a property that changes the transport during the run, if there is one."""
-        names = [name for field in self.fields for name in TRANSPORT_PROPERTIES[field.name]]
-        names += ELASTIC_PROPERTIES if self.strain_moves_water else ()
-        varying = (layer.keys[name] for layer in self.materials for name in names if layer.varies(name))
-        # The latent heat of the water lost depends on the temperature.
-        losing = (layer.keys["water_loss"] for layer in self.materials if not layer.is_zero("water_loss"))
-        return next(varying, None) or next(losing, None)
-
-    @property
-    def has_constant_properties(self) -> bool:
-        return self.varying_property is None and not self.is_sorbing
-
-    @cached_property
-    def nonlinearity(self) -> str | None:
-        """The key that keeps the fields from being independent with constant coefficients, if there is one."""
-        if self.is_frozen:
-            return None
-        couplings = {"thermogradient": self.heat_moves_water, "strain_diffusivity": self.strain_moves_water}
-        causes = [
-            self.varying_property,
-            *(layer.keys.get(name) for name, acts in couplings.items() if acts for layer in self.materials),
-            "surface.exchange" if self.is_sorbing else None,
-            *("surface.heat_transfer" for field in self.fields if field.transfer_at),
-        ]
-        return next(filter(None, causes), None)
+    def in_order(self, *columns: HistoryColumn) -> Columns:
+        """Those of internal variables come last, so that adding one moves no other."""
+        internal = self.names[len(self.exchanged) :]
+        return by_name(*sorted(columns, key=lambda column: column.quantity in internal))
 
     @cached_property
     def signals(self) -> tuple[Signal, ...]:
-        """The signals that act on the run."""
-        acting = [field.air for field in self.fields] + list(self.backdrop.values())
-        if self.is_sorbing or any(field.transfer_at for field in self.fields):
+        acting = [field.air for field in self.fields] + list(self.prescribed.values())
+        if self.is_sorbing or self.heat_transfer.at:
             acting += self.stream.signals
         return tuple(signal for signal in dict.fromkeys(acting) if not signal.is_constant)
 
-    def targets(self, first_row: dict[str, float]) -> dict[str, Condition]:
-        """The conditions whose times the summary gives, by their keys in it."""
-        goals = {f"mean_{field.name}": getattr(self.case.target, field.name) for field in self.fields}
-        # A target above the initial temperature is one of heating; moisture is always one of drying.
-        return {
-            f"time_to_target_{column[5:]}": Condition(
-                column, column == "mean_moisture" or value < first_row[column], value
+    def air_at(self, time: float) -> Air:
+        """A Dirichlet surface has no transfer coefficient: its value is prescribed instead."""
+        heat, moisture = self.field("temperature"), self.field("moisture")
+        alpha = self.heat_transfer.at(time) if self.heat_transfer.at else self.heat_transfer.first
+        if self.is_sorbing:
+            return Air(
+                self.stream.temperature(time), humidity_ratio=self.stream.humidity_ratio(time), heat_transfer=alpha
             )
-            for column, value in goals.items()
-            if value is not None
-        }
+        return Air(
+            temperature=heat.air(time) if heat else np.nan,
+            equilibrium_moisture=moisture.air(time) if moisture else np.nan,
+            heat_transfer=0.0 if math.isinf(alpha) else alpha,
+            mass_transfer=moisture.transfer if moisture and not moisture.is_dirichlet else 0.0,
+        )
 
-    def bounds(self, field: Field) -> tuple[float, float]:
-        """Values that the true field never leaves: those that drive it, unless it has another cause."""
-        if field.name == "moisture":
-            is_driven = self.heat_moves_water or self.strain_moves_water or self.is_sorbing
-            return (0.0, math.inf) if is_driven else field.driving_bounds(self.end)
-        is_driven = self.has_source or self.is_sorbing
-        return (-math.inf, math.inf) if is_driven else field.driving_bounds(self.end)
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        return {field.name: field.driving_bounds(self.end) for field in self.fields}
+
+    def step_ranges(self, ranges: Mapping[str, tuple[float, float]]) -> Ranges:
+        return Ranges([ranges[name] for name in self.names], [equation.small for equation in self.equations])
+
+    def bounds(self, ranges: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        """Values that each true unknown never leaves: the `ranges` that drive it, unless it has another cause."""
+        bounds = {}
+        for field, equation in zip(self.fields, self.equations, strict=True):
+            (low, high), is_free = ranges[field.name], field.name in self.analysis.unbounded
+            falls, rises = is_free or field.source.min() < 0, is_free or field.source.max() > 0
+            bounds[field.name] = equation.floor if falls else low, math.inf if rises else high
+        return bounds
+
+    def laws(self, regions: Integers) -> Laws:
+        return Laws(self, regions, self.bounds(self.ranges))
+
+    def mean_capacity(self, field: Field) -> float:
+        return float(field.capacity @ self.body.layer_volumes / self.body.volume)
 
     def biot(self, field: Field) -> float:
         """The inner resistance, through the layers in turn, over that of the surface."""
-        widths = np.diff(self.body.extents, prepend=0) * self.body.equivalent_radius
-        return float(field.transfer * field.skin[-1] * (widths / field.conductance).sum())
+        return float(field.transfer * field.exchange_factor[-1] * inner_resistance(self.body, field))
 
     def inner_time(self, field: Field) -> float:
         """R²/a, or its like for layers: the time in which a change crosses the kernel."""
-        widths = np.diff(self.body.extents, prepend=0) * self.body.equivalent_radius
-        mean_capacity = field.capacity @ self.body.layer_volumes / self.body.volume
-        return float(mean_capacity * widths.sum() * (widths / field.conductance).sum())
+        depth = self.body.extents[-1] * self.body.equivalent_radius
+        return float(self.mean_capacity(field) * depth * inner_resistance(self.body, field))
 
     def lumped_time(self, field: Field) -> float:
         """The time constant of a kernel with no gradient inside."""
-        conductance = field.transfer * field.skin[-1] * self.body.surface_area
+        conductance = field.transfer * field.exchange_factor[-1] * self.body.surface_area
         return float(field.capacity @ self.body.layer_volumes / conductance) if conductance else math.inf
 
     def on_isosurfaces(self) -> tuple["Kernel", Shape | None]:
@@ -240,18 +221,38 @@ class Kernel:
         """From 0 at the centre to 1 at the surface. A user's mesh has no such coordinate."""
         return float(self.body.position(probe.point)) if isinstance(self.body, Body) else 0.0
 
+    def points(self, field: Field) -> dict[str, tuple[float, int]]:
+        """The position and the layer of each of a field's columns that is a value at a point of a radial kernel."""
+        points = {field.column("center"): (0.0, 0), field.column("surface"): (1.0, len(self.materials) - 1)}
+        return points | {
+            field.column("", probe.name): (self.position(probe), probe.layer or 0) for probe in self.probes
+        }
+
     def first_row(self) -> dict[str, float]:
         """The columns at time 0, exactly, for a built-in shape."""
         row = dict.fromkeys(self.columns, 0.0)
         for field in self.fields:
             weights = field.capacity / field.scale * self.body.layer_volumes
             means = field.scale * layer_means(field.initial, self.body)
-            row[f"mean_{field.name}"] = means[0] + weights @ (means - means[0]) / weights.sum()
-            row[f"center_{field.name}"] = field.scale[0] * field.initial(0.0)
-            row[f"surface_{field.name}"] = field.scale[-1] * field.initial(1.0)
-            for probe in self.probes:
-                row[f"{probe.name}.{field.name}"] = field.scale[probe.layer or 0] * field.initial(self.position(probe))
+            row[field.column("mean")] = means[0] + weights @ (means - means[0]) / weights.sum()
+            row |= {name: field.scale[layer] * field.initial(at) for name, (at, layer) in self.points(field).items()}
         return row
+
+    def samples(self, time: float, values: Floats, surface: Any) -> Samples:
+        """For the monitors, from unknowns [field, point] that cover the kernel. `surface` picks the outermost."""
+        if (heat := self.field("temperature")) is None:
+            return Samples({})
+        temperature = values[self.fields.index(heat)]
+        hottest = temperature.clip(*self.bounds(self.ranges)[heat.name]) if time else np.array(heat.initial.bounds())
+        condensing = None
+        if self.is_sorbing:
+            coldest, humidity = temperature[surface].min(initial=np.inf), self.stream.humidity_ratio(time * (1 - 1e-13))
+            condensing = np.zeros((int(supersaturation(coldest, humidity, self.case.air.pressure) > 0), 0))
+        return Samples({"hottest_grain": Sample(hottest)}, condensing)
+
+
+def inner_resistance(body: Body | MeshBody, field: Field) -> float:
+    return float((np.diff(body.extents, prepend=0) * body.equivalent_radius / field.conductance).sum())
 
 
 def layer_means(profile: Profile, body: Body | MeshBody) -> Floats:

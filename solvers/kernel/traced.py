@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Floats, Integers
-from ...model.errors import SolveError
-from ..physics import surface
-from ..physics.laws import Laws, Response, State
-from ..time.stepper import StepFailure
+from ...model.errors import SolveError, StepFailure
+from ..physics.response import Response, inflow, respond, response_with_slopes
+from ..physics.state import Air, State
 from ..tracing import elimination
 from ..tracing.programs import Named
 from ..tracing.symbols import product
@@ -46,30 +45,27 @@ class Basis:
         return np.array([*order, 0])
 
 
-class OneKernel:
-    """`backdrop` stands for `Kernel.backdrop_at` the time."""
+class TracedKernel:
+    """`prescribed` stands for `Kernel.prescribed_at` the time."""
 
     def __init__(self, kernel: Kernel, basis: Basis, differences: Floats) -> None:
         """`differences` holds each field's step for difference quotients."""
         self.kernel, self._basis, self._differences = kernel, basis, differences
         self.fields, self.functions = len(kernel.fields), basis.values.shape[1]
-        self._laws = [Laws(kernel, np.array(layer)) for layer in range(len(kernel.materials))]
-        self._area = (
-            np.array([field.skin[-1] for field in kernel.fields]) * kernel.body.surface_area / kernel.body.volume
-        )
+        self._laws = [kernel.laws(np.array(layer)) for layer in range(len(kernel.materials))]
+        self._area = kernel.body.surface_area / kernel.body.volume
         self._order = np.add.outer(self.fields * basis.elimination_order(), np.arange(self.fields)).ravel()
         self._inner = len(self._order) - self.fields
         self._constant: Named | None = None
-        if kernel.has_constant_properties:
+        if kernel.is_linear:
             # Matrices of plain numbers then serve every kernel at every time.
-            self._differences, backdrop = np.ones(self.fields), kernel.backdrop_at(0.0)
+            self._differences, prescribed = np.ones(self.fields), kernel.prescribed_at(0.0)
             nothing = np.zeros((self.functions, self.fields), dtype=object)
-            self._source = self.balance(nothing, nothing, backdrop)[1]
-            self._constant = self.matrices(nothing, backdrop)
+            self._source = self.balance(nothing, nothing, prescribed)[1]
+            self._constant = self.matrices(nothing, prescribed)
 
-    def _respond(self, layer: int, backdrop: Sequence[Any], unknowns: Any) -> Response:
-        laws = self._laws[layer]
-        return laws.respond(State(laws, np.nan, unknowns, backdrop), self.kernel.strain_moves_water)
+    def _respond(self, layer: int, prescribed: Sequence[Any], unknowns: Any) -> Response:
+        return respond(State(self._laws[layer], np.nan, unknowns, prescribed, None, is_strain_local=True), object)
 
     def _at_points(self, state: Any) -> Any:
         basis = self._basis
@@ -77,58 +73,55 @@ class OneKernel:
 
     def failure(self, time: float, states: Floats) -> SolveError:
         """Why the traced laws forbade states [function, field, kernel]. Only on arrays can they say what and where."""
-        laws, unknowns = Laws(self.kernel, self._basis.regions), states.transpose(1, 2, 0) @ self._basis.values.T
+        laws, unknowns = self.kernel.laws(self._basis.regions), states.transpose(1, 2, 0) @ self._basis.values.T
         try:
-            Response.with_slopes(
-                lambda values: laws.respond(laws.at(time, values), self.kernel.strain_moves_water),
-                unknowns,
-                self._differences,
+            response_with_slopes(
+                lambda at: respond(laws.at(time, at, is_strain_local=True)), unknowns, self._differences
             )
         except StepFailure as failure:
             return failure
         return StepFailure(f"a property is at the very limit of its allowed values at {time:.6g} s")
 
-    def balance(self, state: Any, rates: Any, backdrop: Sequence[Any]) -> tuple[Any, Any]:
+    def balance(self, state: Any, rates: Any, prescribed: Sequence[Any]) -> tuple[Any, Any]:
         """What is stored, and what is gained within the kernel; the surface's inflow is not included."""
         if self._constant:
             gain = product(self._constant["gain"], state.ravel()).reshape(state.shape)
             return self.stored_by(state, self._constant), gain + self._source
         basis, stored, sources, fluxes = self._basis, [], [], []
-        for (layer, unknowns, gradients), warming in zip(
-            self._at_points(state), product(basis.values, rates[:, 0]), strict=True
+        for (layer, unknowns, gradients), rate in zip(
+            self._at_points(state), product(basis.values, rates), strict=True
         ):
-            response = self._respond(layer, backdrop, unknowns)
-            if response.extra_capacity is not None:
-                response.source[0] -= response.extra_capacity * warming
+            response = self._respond(layer, prescribed, unknowns)
             stored.append(response.stored)
-            sources.append(response.source)
+            sources.append(response.source - response.capacity * rate)
             fluxes.append(product(response.conductance, gradients))
         tests, slopes = basis.weights * basis.values.T, basis.weights * basis.gradients.T
         return product(tests, np.array(stored)), product(np.hstack([tests, -slopes]), np.array(sources + fluxes))
 
-    def inflow(self, at_surface: Any, air: Any, transfer: Sequence[Any]) -> Any:
-        return self._area * surface.inflow(self._laws[-1], at_surface, air, transfer)
+    def inflow(self, at_surface: Any, air: Air, prescribed: Sequence[Any]) -> Any:
+        return self._area * inflow(State(self._laws[-1], np.nan, at_surface, prescribed, air, True), object)
 
-    def matrices(self, state: Any, backdrop: Sequence[Any]) -> Named:
-        """The slopes of what is stored and of what is gained, and the extra heat capacity."""
+    def matrices(self, state: Any, prescribed: Sequence[Any]) -> Named:
+        """The slopes of what is stored and of what is gained, and the capacity."""
         if self._constant:
             return self._constant
-        stored, sources, conductances, drifts = [], [], [], []
-        extra = np.zeros((len(self._basis.weights), self.fields, self.fields), dtype=object)
-        for point, (layer, unknowns, gradients) in enumerate(self._at_points(state)):
-            response, slope = Response.with_slopes(partial(self._respond, layer, backdrop), unknowns, self._differences)
+        stored, sources, conductances, drifts, capacities = [], [], [], [], []
+        for layer, unknowns, gradients in self._at_points(state):
+            response, slope = response_with_slopes(
+                partial(self._respond, layer, prescribed), unknowns, self._differences
+            )
             stored.append(slope.stored)
             sources.append(slope.source)
             conductances.append(response.conductance)
             drifts.append([product(by_field.T, gradients) for by_field in slope.conductance])
-            extra[point, 0, 0] = 0.0 if response.extra_capacity is None else response.extra_capacity
+            capacities.append(np.diag(response.capacity))
         values, gradients = self._basis.values, self._basis.gradients
         return {
             "stored": self._matrix((values, stored, values)),
             "gain": self._matrix(
                 (values, sources, values), (-gradients, conductances, gradients), (-gradients, drifts, values)
             ),
-            "extra": self._matrix((values, extra, values)),
+            "capacity": self._matrix((values, capacities, values)),
         }
 
     def _matrix(self, *terms: tuple[Floats, Any, Floats]) -> Any:
@@ -145,7 +138,7 @@ class OneKernel:
 
     def factors(self, matrices: Named, shift: Any) -> Named:
         """Those of shift × stored − gain, the surface's answer to an inflow, and the slopes of the whole sources."""
-        gain = matrices["gain"] - matrices["extra"] * shift
+        gain = matrices["gain"] - matrices["capacity"] * shift
         matrix = matrices["stored"] * shift - gain
         factors = elimination.eliminated(matrix[np.ix_(self._order, self._order)], self._inner)
         compliance = elimination.inverse(factors[self._inner :, self._inner :])

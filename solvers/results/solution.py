@@ -8,11 +8,9 @@ import numpy as np
 
 from ...geometry.unfolding import DisplayMesh
 from ...model.arrays import Floats
+from .summary import UNKNOWN, Summary
 
 type History = dict[str, Floats]
-
-RESULT_FORMAT = 1
-BALANCE_OF = {"temperature": "energy_balance", "moisture": "water_balance"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +31,15 @@ class Solution:
     history: History
     # For each column, the change that counts as an error of 1.
     scales: dict[str, float]
-    # Entries for the summary: balances, unknowns and whatever else the method has to say.
-    facts: dict[str, Any]
+    summary: Summary = field(default_factory=Summary)
     # Set if a stop condition ended the run: how fast each column was changing then.
     final_slopes: dict[str, float] | None = None
     # An error that this solution shows by itself, such as an overshoot.
     evident_error: float = 0.0
     # Set where the method has nothing to refine.
     is_exact: bool = False
+    # That of the first field's slowest mode, in 1/s, where the modes were found.
+    slowest_rate: float = UNKNOWN
     warnings: tuple[str, ...] = ()
     # Further tables to store, by name: a header and then rows.
     tables: dict[str, Callable[[], list[Any]]] = field(default_factory=dict, repr=False)
@@ -51,6 +50,10 @@ class Solution:
     @property
     def stop_time(self) -> float | None:
         return None if self.final_slopes is None else float(self.times[-1])
+
+    @property
+    def table(self) -> History:
+        return {"time": self.times} | self.history
 
 
 def errors_against(reference: Solution, other: Solution) -> dict[str, Floats]:
@@ -73,11 +76,3 @@ def errors_against(reference: Solution, other: Solution) -> dict[str, Floats]:
 def distance(reference: Solution, other: Solution) -> float:
     """The largest difference between two solutions, in the measure of the tolerance."""
     return float(np.max([errors.max(initial=0.0) for errors in errors_against(reference, other).values()]))
-
-
-def range_scales(history: History, ending: str, low: float, high: float) -> dict[str, float]:
-    """The scale of the columns of one field: its driving range, or their own range if that is larger."""
-    columns = {name: values for name, values in history.items() if name.endswith(ending)}
-    spread = float(np.ptp(np.concatenate(list(columns.values())))) if columns else 0.0
-    # The floor keeps round-off from counting as an error when nothing happens.
-    return dict.fromkeys(columns, max(high - low, spread, 1e-6 * max(abs(low), abs(high)), 1e-12))

@@ -11,7 +11,6 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -23,13 +22,7 @@ from dolfinx import fem
 
 from ...model.errors import SolveError
 from .parallel import Comm
-
-_durations = [0.0]
-
-
-def compile_seconds() -> float:
-    """The time that this process has spent compiling and loading forms."""
-    return _durations[0]
+from .timing import timed
 
 
 @cache
@@ -68,9 +61,10 @@ def _no_compiler(cause: str) -> SolveError:
     )
 
 
+@timed("compiling")
 def compiled(form: Any, comm: Comm, build: Callable[..., Any] = fem.form) -> Any:
     """The DOLFINx form, or what else `build` makes. Values enter as coefficients, so a new number never compiles."""
-    folder, started = cache_folder(), time.perf_counter()
+    folder = cache_folder()
     comm.Barrier()  # Rank 0 must not take the lock while another rank still waits for it.
     with (folder / "lock").open("a") as lock:
         if comm.rank == 0:
@@ -84,8 +78,6 @@ def compiled(form: Any, comm: Comm, build: Callable[..., Any] = fem.form) -> Any
             ):
                 raise
             raise _no_compiler(str(error)) from error
-        finally:
-            _durations[0] += time.perf_counter() - started
 
 
 def _forget_interrupted(folder: Path) -> None:
@@ -101,9 +93,10 @@ def _forget_interrupted(folder: Path) -> None:
 
 
 @cache
+@timed("compiling")
 def interpreter() -> Any:
     """The module made of tracing/interpreter.c. It is the same for all cases, and so is compiled once."""
-    source, started = Path(__file__).parents[1] / "tracing/interpreter.c", time.perf_counter()
+    source = Path(__file__).parents[1] / "tracing/interpreter.c"
     flags = [*_flags(), "-fno-trapping-math", "-shared", "-fPIC", "-lm"]
     flags += ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
     version = hashlib.sha256(source.read_bytes() + repr((flags, platform.libc_ver())).encode()).hexdigest()[:12]
@@ -115,7 +108,6 @@ def interpreter() -> Any:
     except ImportError:  # It is not there yet, or a crash of the machine left it empty.
         _build(source, flags, library)
         module = importlib.util.module_from_spec(spec)
-    _durations[0] += time.perf_counter() - started
     return module
 
 

@@ -75,9 +75,8 @@ def quadrature(signals: Sequence[Signal], end: float, more_breaks: Sequence[floa
     waves = [np.arange(0, end, signal.period / 16) for signal in signals if signal.amplitude]
     edges = np.unique(np.concatenate([stops(signals, np.array([end])), more_breaks, *waves]))
     nodes, weights = np.polynomial.legendre.leggauss(3)
-    return (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel(), np.outer(
-        np.diff(edges), weights / 2
-    ).ravel()
+    spans = np.diff(edges)
+    return (edges[:-1, None] + np.outer(spans, (nodes + 1) / 2)).ravel(), np.outer(spans, weights / 2).ravel()
 
 
 def first_root(function: Callable[[float], float], early: float, late: float, guess: float | None = None) -> float:

@@ -5,6 +5,7 @@ that is kept for as long as it works. What is stored is advanced by the last lin
 totals balance to round-off however early the iteration stops.
 """
 
+import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,7 +15,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ...model.arrays import Floats
-from ...model.errors import SolveError
+from ...model.errors import SolveError, StepFailure
+from ..runtime.timing import timed
 from .breakpoints import first_root
 from .tableaus import DIAGONAL, RUNNING, STARTING
 from .trajectory import Snapshot, interpolated, resumable
@@ -28,8 +30,7 @@ _CAUTION = 2.0  # The errors of all steps add up; with this their sum stays near
 _NEWTON_SHARE = 0.1  # of the error allowed in a step
 
 
-class StepFailure(SolveError):
-    """A trial step met an impossible state. A shorter one is tried, and only then does the run stop."""
+_log = logging.getLogger(__name__)
 
 
 class Iterate(NamedTuple):
@@ -39,6 +40,8 @@ class Iterate(NamedTuple):
     mean: float
     largest: float
     stored: Callable[[], Floats]
+    # Set if the change crossed a kink in the equations. Calling it makes the system take up the other side.
+    cross_kink: Callable[[], None] | None = None
 
 
 class System(Protocol):
@@ -60,18 +63,15 @@ class System(Protocol):
     def correct(self, residual: Floats) -> Floats:
         """The change of state that removes a residual."""
 
-    def improve(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
+    def newton_step(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
         """One Newton iteration on gain = shift × (stored − known_stored). The rate is shift × (state − known_state)."""
 
     def size(self, change: Floats) -> tuple[float, float]:
         """The root mean square and the largest value of a change, as shares of the fields' ranges."""
 
-    def is_settled(self, state: Floats) -> bool:
-        """False if the last correction crossed a kink in the equations, so that another is needed."""
 
-
-class ImprovedInParts(System):
-    """A system whose Newton iteration is its balance and then a correction."""
+class BalanceSystem(System):
+    """A system whose Newton iteration evaluates its balance, and then corrects the residual."""
 
     jacobian_cost = math.inf
     # As last factorized.
@@ -85,7 +85,7 @@ class ImprovedInParts(System):
         """What a change of state adds to what is stored, as last linearized."""
         raise NotImplementedError
 
-    def improve(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
+    def newton_step(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
         stored, gain = self.balance(time, state, self.shift * (state - known_state))
         change = self.correct(gain - self.shift * (stored - known_stored))
         return Iterate(state + change, *self.size(change), lambda: stored + self.stored_by(change))
@@ -100,35 +100,38 @@ class Stepper:
         first_step: float,
         fixed_step: float | None = None,
     ) -> None:
-        self.system, self.point, self.tolerance = system, start, tolerance
+        self.system, self.snapshot, self.tolerance = system, start, tolerance
         self.step, self._first_step, self._fixed_step = fixed_step or first_step, first_step, fixed_step
-        self.steps = 0
+        self.steps = self.rejections = self.iterations = self.jacobians = 0
         self._shift = math.nan
         self._is_linearized = False
         self._contraction, self._wasted = 1.0, 0
         self._span = (0.0, math.inf)
-        # The ends of a step that was taken ahead of the point.
-        self._scouted: tuple[Snapshot, Snapshot] | None = None
+        # The ends of a step that was taken ahead of the snapshot.
+        self._ahead: tuple[Snapshot, Snapshot] | None = None
 
     @property
     def reach(self) -> float:
         """How far ahead states may be interpolated between steps, without a step that ends on each."""
-        return 0.0 if self._fixed_step or self.point.rate is None else self.step
+        return 0.0 if self._fixed_step or self.snapshot.rate is None else self.step
 
     def restart(self) -> None:
         """Forget the rates and the Jacobian, after a jump in the data."""
-        self.point = Snapshot(self.point.time, self.point.state, self.point.stored)
+        self.snapshot = Snapshot(self.snapshot.time, self.snapshot.state, self.snapshot.stored)
         self.step = self._fixed_step or min(self.step, self._first_step)
-        self._is_linearized, self._scouted = False, None
+        self._is_linearized, self._ahead = False, None
 
-    def scout(self, horizon: float, next_output: float) -> None:
+    def resume(self, snapshot: Snapshot, step: float, steps: int) -> None:
+        self.snapshot, self.step, self.steps = snapshot, step, steps
+
+    def step_ahead(self, horizon: float, next_output: float) -> None:
         """Take one step ahead, if the equations stay smooth up to `horizon`. Stops within it then cost no solves."""
-        if self._scouted or self.point.time >= horizon or not self.reach:
+        if self._ahead or self.snapshot.time >= horizon or not self.reach:
             return
         self._open_span(horizon)
         with suppress(StepFailure), np.errstate(all="ignore"):  # `advance` will meet any failure again.
             if reached := self._try_step(horizon, next_output):
-                self._scouted, self.steps = (self.point, reached), self.steps + 1
+                self._ahead, self.steps = (self.snapshot, reached), self.steps + 1
 
     def advance(
         self,
@@ -140,43 +143,44 @@ class Stepper:
         """Go to `stop`, before which the data is smooth, or only to where `margin` falls to 0, and say True."""
         self._open_span(stop)
         failures = 0
-        while self.point.time < stop:
+        while self.snapshot.time < stop:
             try:
                 with np.errstate(all="ignore"):  # A wild trial shows as NaN, and is tried again shorter.
-                    reached = self._reach(stop) if self._scouted else self._try_step(stop, next_output)
+                    reached = self._reach(stop) if self._ahead else self._try_step(stop, next_output)
                 is_met = reached is not None and margin is not None and margin(reached) <= 0
                 if reached and margin and is_met:
                     reached = self._crossing(reached, margin)
-            except StepFailure:
-                failures += 1
+            except StepFailure as failure:
+                _log.debug("  the step from %.6g s failed: %s", self.snapshot.time, failure.problem)
+                failures, self.rejections = failures + 1, self.rejections + 1
                 if failures > _MAX_FAILURES or self._is_stalled(stop):
                     raise
-                self.step, self._is_linearized = min(self.step, stop - self.point.time) / 4, False
+                self.step, self._is_linearized = min(self.step, stop - self.snapshot.time) / 4, False
                 continue
             if reached is not None:
-                self.point, self.steps = reached, self.steps + (not self._scouted)
-                if self._scouted and reached is self._scouted[1]:
-                    self._scouted = None
+                self.snapshot, self.steps = reached, self.steps + (not self._ahead)
+                if self._ahead and reached is self._ahead[1]:
+                    self._ahead = None
                 on_step(reached)
                 if is_met:
                     return True
             if self.steps > MAX_STEPS or self._is_stalled(stop):
-                raise SolveError(f"the time step collapsed at {self.point.time:.6g} s; loosen solver.tolerance")
+                raise SolveError(f"the time step collapsed at {self.snapshot.time:.6g} s; loosen solver.tolerance")
         return False
 
     def _reach(self, time: float) -> Snapshot:
-        """The point at a time, in one step with no control of its error; at most the end of a scouted step."""
-        if self._scouted is None:
+        """The snapshot at a time, in one step with no control of its error; at most the end of a step ahead."""
+        if self._ahead is None:
             return self._take(time)[0]
-        early, late = self._scouted
+        early, late = self._ahead
         return late if time >= late.time else resumable(early, late, time)
 
     def _is_stalled(self, stop: float) -> bool:
-        return self.step < max(1e-14 * self.point.time, 1e-9 * min(self._first_step, stop))
+        return self.step < max(1e-14 * self.snapshot.time, 1e-9 * min(self._first_step, stop))
 
     def _try_step(self, stop: float, next_output: float) -> Snapshot | None:
-        """The next point, or None if the step was too long. Sets the length of the next try."""
-        start, remaining = self.point.time, stop - self.point.time
+        """The next snapshot, or None if the step was too long. Sets the length of the next try."""
+        start, remaining = self.snapshot.time, stop - self.snapshot.time
         # Equal steps up to the stop need only one factorization.
         count = math.ceil(remaining / self.step * (1 - 1e-9) - (0 if self._fixed_step else 0.1))
         step = remaining if count <= 1 else self.step if self._fixed_step else remaining / count
@@ -188,16 +192,17 @@ class Stepper:
         # A local error that is far from the next output spreads out before anyone sees it.
         excess = _CAUTION * max(mean, largest * step / max(next_output - start, step)) / self.tolerance
         factor = min(6.0, max(0.1, 0.9 * max(excess, 1e-10) ** -0.25))
+        _log.debug("  a step of %.3g s from %.6g s: its error is %.2g of that allowed", step, start, excess)
         if excess > 1:
-            self.step = step * min(factor, 0.7)
+            self.step, self.rejections = step * min(factor, 0.7), self.rejections + 1
             return None
         if factor >= (2.0 if self.system.is_large else 1.2) or factor < 0.95:
             self.step = max(step * factor, self.step if factor > 1 else 0.0)
         return reached
 
     def _take(self, end: float) -> tuple[Snapshot, Floats]:
-        """One step from the current point: the point reached, and an estimate of its error."""
-        start, step = self.point, end - self.point.time
+        """One step from the current snapshot: the snapshot reached, and an estimate of its error."""
+        start, step = self.snapshot, end - self.snapshot.time
         tableau = STARTING if start.rate is None else RUNNING
         shift = 1 / (DIAGONAL * step)
         shift = self._shift if math.isclose(shift, self._shift, rel_tol=1e-9) else shift
@@ -223,18 +228,20 @@ class Stepper:
         return Snapshot(end, state, stored, rate, gain), self.system.correct(error)
 
     def _linearize(self, time: float, state: Floats, shift: float) -> None:
-        self._is_linearized = False
-        self.system.linearize(time, state)
+        self._is_linearized, self.jacobians = False, self.jacobians + 1
+        with timed("Jacobians"):
+            self.system.linearize(time, state)
         self._factorize(shift)
         self._is_linearized, self._contraction, self._wasted = True, 1.0, 0
 
     def _factorize(self, shift: float) -> None:
         self._shift = math.nan
-        self.system.factorize(shift)
+        with timed("factorizing"):
+            self.system.factorize(shift)
         self._shift = shift
 
     def _open_span(self, end: float) -> None:
-        self._span = (self.point.time + 1e-13 * end, end * (1 - 1e-13))
+        self._span = (self.snapshot.time + 1e-13 * end, end * (1 - 1e-13))
 
     def inside(self, time: float) -> float:
         """A time of the present span, moved off its ends so that a jump there is seen from within."""
@@ -249,12 +256,15 @@ class Stepper:
         # Trust in a quick convergence wears off, so that it is measured again now and then.
         self._contraction = max(self._contraction, 1e-12) ** 0.9
         for _ in range(_MAX_ITERATIONS):
-            before, (state, mean, largest, stored) = state, system.improve(time, state, known_state, known_stored)
-            self._wasted += 1
+            iterate = system.newton_step(time, state, known_state, known_stored)
+            before, (state, mean, largest, stored, cross_kink) = state, iterate
+            self._wasted, self.iterations = self._wasted + 1, self.iterations + 1
             size = max(mean, 0.1 * largest) / self.tolerance
+            _log.debug("    Newton iteration at %.6g s: a change of %.2g tolerances", time, size)
             if not mean < _ABSURD:
                 break
-            if not system.is_settled(state):
+            if cross_kink:
+                cross_kink()
                 previous = math.inf
                 continue
             is_measured = previous < math.inf
@@ -272,32 +282,32 @@ class Stepper:
                 previous = math.inf
         raise StepFailure(f"the equations could not be solved at {time:.6g} s, however short the step")
 
-    def polish(self) -> None:
-        """Iterate on the last point until the state holds what the balances have counted, to round-off."""
-        point = self.point
-        assert point.rate is not None and point.gain is not None
-        time, shift = self.inside(point.time), self._shift
-        # With any shift, these make the point itself the solution of a stage.
-        known_state, known_stored = point.state - point.rate / shift, point.stored - point.gain / shift
-        with suppress(StepFailure):  # Round-off may come first; the point is good as it is.
+    def converge_fully(self) -> None:
+        """Iterate on the last snapshot until the state holds what the balances have counted, to round-off."""
+        snapshot = self.snapshot
+        assert snapshot.rate is not None and snapshot.gain is not None
+        time, shift = self.inside(snapshot.time), self._shift
+        # With any shift, these make the snapshot itself the solution of a stage.
+        known_state, known_stored = snapshot.state - snapshot.rate / shift, snapshot.stored - snapshot.gain / shift
+        with suppress(StepFailure):  # Round-off may come first; the snapshot is good as it is.
             self._contraction = 1.0
             state, stored = self._solve_stage(
-                time, self.point.state.copy(), known_state, known_stored, 1e-8 / self.tolerance
+                time, self.snapshot.state.copy(), known_state, known_stored, 1e-8 / self.tolerance
             )
-            self.point = replace(self.point, state=state, stored=stored)
+            self.snapshot = replace(self.snapshot, state=state, stored=stored)
 
     def _crossing(self, beyond: Snapshot, margin: Callable[[Snapshot], float]) -> Snapshot:
-        """The point within the step just taken at which the margin falls to zero."""
-        early, late = self.point.time, beyond.time
-        reached = {early: self.point, late: beyond}
+        """The snapshot within the step just taken at which the margin falls to zero."""
+        early, late = self.snapshot.time, beyond.time
+        reached = {early: self.snapshot, late: beyond}
 
         def margin_at(time: float) -> float:
             if time not in reached:
                 reached[time] = self._reach(time)
             return margin(reached[time])
 
-        if margin(self.point) <= 0:
+        if margin(self.snapshot) <= 0:
             return beyond
         # The interpolant costs no solves, and is all but right.
-        guess = first_root(lambda time: margin(interpolated(self.point, beyond, time)), early, late)
+        guess = first_root(lambda time: margin(interpolated(self.snapshot, beyond, time)), early, late)
         return reached[first_root(margin_at, early, late, guess)]

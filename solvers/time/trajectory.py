@@ -1,4 +1,4 @@
-"""The points that the time stepper reaches, and the curve between two of them."""
+"""The snapshots that the time stepper reaches, and the curve between two of them."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class Snapshot:
 
 
 def interpolated(early: Snapshot, late: Snapshot, time: float) -> Snapshot:
-    """Hermite's cubic through two points; after a jump, where the first rate is unknown, a parabola."""
+    """Hermite's cubic through two snapshots; after a jump, where the first rate is unknown, a parabola."""
     assert late.rate is not None
     span, chord = late.time - early.time, late.state - early.state
     share, final_bend = (time - early.time) / span, chord - span * late.rate

@@ -8,11 +8,11 @@ from .symbols import dot, is_nonzero
 
 
 def inverse(matrix: Any) -> Any:
-    """Of one row or two."""
-    if len(matrix) == 1:
-        return 1 / matrix
-    (a, b), (c, d) = matrix
-    return np.array([[d, -b], [-c, a]], dtype=object) * (1 / (a * d - b * c))
+    if len(matrix) == 2:  # In closed form it needs no dominant diagonal, which heat with water lacks.
+        (a, b), (c, d) = matrix
+        return np.array([[d, -b], [-c, a]], dtype=object) * (1 / (a * d - b * c))
+    factors, loads = eliminated(matrix, len(matrix)), np.eye(len(matrix), dtype=object)
+    return np.array([backward(factors, forward(factors, len(matrix), load), load[:0]) for load in loads]).T
 
 
 def eliminated(matrix: Any, count: int) -> Any:

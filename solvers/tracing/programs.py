@@ -11,13 +11,14 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ..runtime.compilation import interpreter
+from ..runtime.timing import timed
 from .symbols import Recording, Symbol
 
 # Arrays of symbols by name.
 type Named = dict[str, Any]
 
 
-class Forbidden(ArithmeticError):
+class ConditionViolated(ArithmeticError):
     """A condition that the function gave to `is_violated` holds at some node."""
 
 
@@ -57,11 +58,12 @@ class Traced:
             if layout is not None:
                 results[-1].layout = layout
         if self._run(nodes, *arguments, *results):
-            raise Forbidden
+            raise ConditionViolated
         return results
 
+    @timed("tracing")
     def _record(self, arguments: tuple[Any, ...]) -> None:
-        recording, inputs = Recording(), []
+        recording, inputs = Recording(interpreter().OPERATIONS.split()), []
         for shape in (np.shape(argument)[:-1] for argument in arguments):
             first = len(recording.symbols)
             rows = [recording.symbol("input", (), (first + row,)) for row in range(math.prod(shape))]
@@ -115,7 +117,6 @@ def _assembled(recording: Recording, results: list[Symbol], rows: int) -> tuple[
             steps.append((symbol, set(symbol.operands) - needed))
             needed.update(symbol.operands)
 
-    names = interpreter().OPERATIONS.split()
     code: list[int] = []
     numbers: list[float] = []
     free: list[int] = []
@@ -123,7 +124,7 @@ def _assembled(recording: Recording, results: list[Symbol], rows: int) -> tuple[
     for symbol, used_up in reversed(steps):
         if symbol not in places:
             places[symbol], end = (free.pop(), end) if free else (end, end + 1)
-        code += names.index(symbol.operation), places[symbol], len(symbol.operands), len(symbol.numbers)
+        code += recording.operations.index(symbol.operation), places[symbol], len(symbol.operands), len(symbol.numbers)
         code += (places[operand] for operand in symbol.operands)
         numbers += symbol.numbers
         free += sorted(places[operand] for operand in used_up if places[operand] >= rows)

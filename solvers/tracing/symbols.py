@@ -2,7 +2,7 @@
 
 Arrays of symbols are NumPy arrays of objects, and may hold plain numbers too. Arithmetic with 0 and 1 is
 left out, constants are merged and nothing is recorded twice, so dense formulas give short programs.
-Truth values are 0 and 1.
+Truth values are 0 and 1. Whatever cannot be recorded is a TypeError.
 """
 
 import math
@@ -11,11 +11,16 @@ from typing import Any
 
 import numpy as np
 
+_NUMBERS = int | float | np.generic | np.ndarray
+_LOGICAL = ("bitwise_and", "bitwise_or", "invert")
+_TRUTHS = (*_LOGICAL, "less", "less_equal")
+
 
 class Recording:
     """The symbols in the order in which they were made, and those among them that check a condition."""
 
-    def __init__(self) -> None:
+    def __init__(self, operations: list[str]) -> None:
+        self.operations = operations
         self.symbols: list[Symbol] = []
         self.demands: list[Symbol] = []
         self.is_literal = False
@@ -42,8 +47,11 @@ class Recording:
 
 
 def _operators(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """An operator and its mirror image."""
-    return (lambda left, right: _applied(name, left, right)), (lambda right, left: _applied(name, left, right))
+    """An operator and its mirror image. An operand of another class may know what to do."""
+    return (
+        lambda left, right: _applied(name, left, right) if isinstance(right, Symbol | _NUMBERS) else NotImplemented,
+        lambda right, left: _applied(name, left, right),
+    )
 
 
 class Symbol:
@@ -80,6 +88,11 @@ class Symbol:
     def __bool__(self) -> bool:
         raise TypeError("traced code cannot branch on a value; use np.where")
 
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("== and != cannot be traced; compare with < or <=")
+
+    __hash__ = object.__hash__
+
     def __getitem__(self, key: tuple[()]) -> "Symbol":
         """`value[()]` is NumPy's way to make a number of an array with no axes."""
         if key != ():
@@ -87,7 +100,7 @@ class Symbol:
         return self
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, out: Any = None) -> Any:
-        if method != "__call__":
+        if method != "__call__" or not all(isinstance(value, Symbol | _NUMBERS) for value in inputs):
             return NotImplemented
         result = _applied(function.__name__, *inputs)
         if out is not None:
@@ -110,6 +123,11 @@ def is_violated(condition: Any) -> bool:
         condition.recording.demand(~condition)
         return False
     return bool(np.any(condition))
+
+
+def is_known_to_hold(condition: Any) -> bool:
+    """Whether a condition holds everywhere, so that work may be skipped. Of a traced one that is never known."""
+    return not isinstance(condition, Symbol) and bool(np.all(condition))
 
 
 def as_written(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -164,6 +182,10 @@ def _applied(name: str, *inputs: Any) -> Any:
         return getattr(np, name)(*inputs)[()]
     if name in _SPELLINGS:
         return _SPELLINGS[name](*inputs)
+    if name not in symbol.recording.operations:
+        raise TypeError(f"np.{name} cannot be traced; add it to POINTWISE in interpreter.c")
+    if name in _LOGICAL and any(isinstance(value, Symbol) and value.operation not in _TRUTHS for value in inputs):
+        raise TypeError("&, | and ~ are for the results of comparisons")
     if not symbol.recording.is_literal and (simpler := _simplified(name, *inputs)) is not None:
         return simpler
     return symbol.recording.symbol(name, tuple(map(symbol.recording.of, inputs)))
@@ -239,7 +261,4 @@ _FUNCTIONS: dict[Any, Any] = {
     np.clip: lambda value, low, high: np.minimum(np.maximum(value, low), high),
     np.interp: _interpolated,
     np.shape: lambda value: (),
-    # Code asks these in order to skip work, which here can never be skipped.
-    np.all: lambda value: False,
-    np.count_nonzero: lambda value: 1,
 }

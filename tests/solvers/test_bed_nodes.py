@@ -6,9 +6,9 @@ from support import case, run
 
 from grainfem.model.errors import SolveError
 from grainfem.solvers.bed.simulation import system_for
-from grainfem.solvers.run import ladder_for
+from grainfem.solvers.run import simulation_of
 from grainfem.solvers.runtime.progress import silent
-from grainfem.solvers.time.stepper import ImprovedInParts
+from grainfem.solvers.time.stepper import BalanceSystem
 from grainfem.validation.drying import WHEAT
 
 BED = {
@@ -62,8 +62,8 @@ def test_a_property_that_fails_during_the_run_is_named(model, key, formula, told
 
 @pytest.fixture
 def system():
-    ladder = ladder_for(case(QUICK | BED | {"bed.conductivity": 0.2, "grain.heat_source": 5}, WHEAT))
-    with system_for(ladder.bed, ladder.rung(0, None), silent) as built:
+    simulation = simulation_of(case(QUICK | BED | {"bed.conductivity": 0.2, "grain.heat_source": 5}, WHEAT))
+    with system_for(simulation.problem, simulation.discretization(0, simulation.shortest), silent) as built:
         yield built
 
 
@@ -72,8 +72,8 @@ def test_an_iteration_in_two_passes_is_a_balance_and_a_correction(system):
     system.linearize(0.0, start.state)
     system.factorize(system.shift)
     whole, in_parts = (
-        improve(system, 10.0, start.state, start.state, start.stored)
-        for improve in (type(system).improve, ImprovedInParts.improve)
+        step(system, 10.0, start.state, start.state, start.stored)
+        for step in (type(system).newton_step, BalanceSystem.newton_step)
     )
     assert whole.state == pytest.approx(in_parts.state, rel=1e-9, abs=1e-12)
     assert (whole.mean, whole.largest) == pytest.approx((in_parts.mean, in_parts.largest)) and whole.mean > 0.01
@@ -81,9 +81,9 @@ def test_an_iteration_in_two_passes_is_a_balance_and_a_correction(system):
 
 def test_checkpoints_hold_the_air_and_then_each_field_of_the_kernel(system):
     state = system.start().state
-    rows = system.unknowns(state)
+    rows = system.values(state)
     expected = np.zeros(2 + 2 * system.functions)
-    expected[[0, 1, 2, 2 + system.functions]] = *system.bed.first_air, 25, 0.25
+    expected[[0, 1, 2, 2 + system.functions]] = *system.bed.first_air.values(), 25, 0.25
     assert rows == pytest.approx(np.outer(expected, np.ones(system.nodes)))
     counted = np.arange(len(state), dtype=float)
-    assert (system.state_of(system.unknowns(counted), counted[-2:]) == counted).all()
+    assert (system.state_of(system.values(counted), counted[-2:]) == counted).all()

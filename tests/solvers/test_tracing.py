@@ -13,7 +13,7 @@ from grainfem.model.materials.properties import Formula, Lookup
 from grainfem.model.reading.formula import FUNCTIONS
 from grainfem.solvers.runtime import compilation
 from grainfem.solvers.tracing import elimination
-from grainfem.solvers.tracing.programs import Forbidden, Traced
+from grainfem.solvers.tracing.programs import ConditionViolated, Traced
 from grainfem.solvers.tracing.symbols import as_written, is_violated, product
 
 # Around the sizes of the interpreter's groups and blocks.
@@ -103,7 +103,7 @@ def test_a_violation_is_seen_at_any_node(nodes):
     checked = Traced(lambda value: (is_violated(~((value > 0) & (value <= 1))) or 2 * value,))
     assert (checked(np.ones(nodes))[0] == 2).all()
     for node, bad in zip((0, nodes // 2, nodes - 1), (0, np.nan, 1.5), strict=True):
-        with pytest.raises(Forbidden):
+        with pytest.raises(ConditionViolated):
             checked(np.where(np.arange(nodes) == node, bad, 1.0))
 
 

@@ -1,4 +1,4 @@
-"""Solving for the air of a 2D bed by sweeping along its flow.
+"""Solving for the air of a 2D bed cell after cell along its flow.
 
 With the cells in the order of the flow, upwind transport is block triangular, so an incomplete factorization all but
 solves it. GMRES makes up for the rest, and for the flow between ranks.
@@ -17,14 +17,14 @@ from ....model.arrays import Floats, Integers
 from ...fem.algebra import LinearSolver, Matrix, Resource
 
 # Past this, a factorization is quicker.
-_MOST_SWEEPS = 15
+_MOST_ITERATIONS = 15
 
 
-def downwind_order(carrying: Any, nodes: Integers) -> Integers:
+def downwind_order(advection: Any, nodes: Integers) -> Integers:
     """This rank's nodes, with each cell after those that feed it. `nodes` is [cell, node]."""
     cell_of = np.repeat(np.arange(len(nodes)), nodes.shape[1])
     gather = sparse.csr_array((np.ones(nodes.size), (cell_of, nodes.ravel())))
-    feeding = (gather @ abs(carrying[:, : nodes.size]) @ gather.T).tocoo()
+    feeding = (gather @ abs(advection[:, : nodes.size]) @ gather.T).tocoo()
     # A trickle through a face along the flow would tie whole rows of cells into one loop.
     is_strong = feeding.data > 1e-3 * feeding.diagonal()[feeding.row]
     graph = sparse.csr_array((feeding.data * is_strong, feeding.coords), shape=feeding.shape)
@@ -48,9 +48,9 @@ class DownwindSolver(Resource):
         self._ksp = ksp = PETSc.KSP().create(matrix.petsc.comm)
         ksp.setOperators(matrix.petsc)
         ksp.setType("gmres")
-        ksp.setGMRESRestart(_MOST_SWEEPS)
+        ksp.setGMRESRestart(_MOST_ITERATIONS)
         ksp.pc.setType("bjacobi")  # with ILU(0) on each rank
-        ksp.setTolerances(rtol=1e-11, atol=0.0, max_it=_MOST_SWEEPS)
+        ksp.setTolerances(rtol=1e-11, atol=0.0, max_it=_MOST_ITERATIONS)
 
     def solve(self, load: Floats) -> Floats:
         if self._direct is None:

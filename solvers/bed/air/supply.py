@@ -1,16 +1,16 @@
 """What the fan delivers at a given time, and the transfer coefficients that follow from it."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....model.air.moist import AirProperties
 from ....model.arrays import Floats
+from ...fem.air_space import AirSpace
 from ...tracing.programs import Traced
+from ..fan import Fan
 from ..problem import Bed
 from .flow import FlowField, pressure_drop
-from .space import AirSpace
 
 # An infinite transfer coefficient is taken as that of this Biot number.
 _INFINITE_BIOT = 1e7
@@ -21,13 +21,14 @@ _WHOLE = np.ones(1)
 
 class Conditions(NamedTuple):
     flow: float
-    # The weight of each airflow pattern.
+    # The weight of each flow field.
     weights: Floats
     # The air's unknowns [field, place] at the floor's face, at the top's, and behind the wall.
     outside: Floats
     # For each field, what a m³ of air holds for a unit of the quantity that it carries.
     density: list[float]
-    transfer: list[Any]
+    # Those of heat and of mass.
+    transfer: tuple[Any, float]
     air: AirProperties
 
     @property
@@ -36,39 +37,30 @@ class Conditions(NamedTuple):
 
 
 class AirSupply:
-    def __init__(self, bed: Bed, space: AirSpace, patterns: list[FlowField]) -> None:
-        self.bed, self.space, self.patterns = bed, space, patterns
-        self.is_running: Callable[[], bool] = lambda: True
-        self._roots = np.sqrt([pattern.flow for pattern in patterns])
-        self._speeds = np.array([np.linalg.norm(pattern.velocity, axis=1) for pattern in patterns])
+    def __init__(self, bed: Bed, space: AirSpace, flow_fields: list[FlowField], fan: Fan) -> None:
+        self.bed, self.space, self.flow_fields, self.fan = bed, space, flow_fields, fan
+        self._roots = np.sqrt([field.flow for field in flow_fields])
+        self._speeds = np.array([np.linalg.norm(field.velocity, axis=1) for field in flow_fields])
         self._is_uniform = space.shape.dimension == 1
         self._speeds = self._speeds[0, 0].item() if self._is_uniform else self._speeds
-        self._steady_transfer = [
-            _INFINITE_BIOT * field.conductance[-1] / (field.skin[-1] * bed.kernel.body.size)
-            if field.is_fixed
+        self._steady_transfer = {
+            field.name: _INFINITE_BIOT * field.conductance[-1] / (field.exchange_factor[-1] * bed.kernel.body.size)
+            if field.is_dirichlet
             else float(field.transfer)
-            for field in bed.kernel.fields
-        ]
+            for field in bed.kernel.exchanged
+        }
         self._latest: tuple[Any, Conditions] | None = None
         self._read = Traced(self._signals_at)
 
-    @property
-    def is_sealed(self) -> bool:
-        """Whether the controller has stopped the fan of a bed that the outside reaches in no other way."""
-        bed = self.bed
-        return not (
-            self.is_running() or bed.has_fixed_ends or bed.settings.wall or bed.kernel.backdrop.keys() & {"temperature"}
-        )
-
     def at(self, time: float) -> Conditions:
         # The still air of a sealed bed knows nothing of the weather; its properties are those at the start.
-        key = (time if self.bed.signals and not self.is_sealed else 0.0, self.is_running())
+        key = (time if self.bed.signals and not self.fan.is_sealed else 0.0, self.fan.is_running)
         if self._latest is None or self._latest[0] != key:
             self._latest = key, self._conditions(key[0])
         return self._latest[1]
 
     def weights(self, flow: Any) -> Floats:
-        """[..., pattern]."""
+        """[..., flow field]."""
         if len(self._roots) == 1:
             return _WHOLE
         position = np.interp(np.sqrt(abs(flow)), self._roots, np.arange(len(self._roots)))
@@ -82,35 +74,48 @@ class AirSupply:
         wall = [bed.wall_temperature(time) if bed.settings.wall else 0.0] * len(near)
         air = stream.properties(time)
         if bed.kernel.is_sorbing:
-            density = [bed.case.air.density or air.density / (1 + near[1])] * 2
+            density = [bed.case.air.density or air.density / (1 + near["humidity_ratio"])] * 2
         else:
             density = [air.density * air.specific_heat if name == "temperature" else 1.0 for name in bed.air_names]
-        return list(zip(near, far, wall, strict=True)), [bed.flow(time), *vars(air).values(), *density]
+        return list(zip(near.values(), far.values(), wall, strict=True)), [
+            bed.flow(time),
+            *vars(air).values(),
+            *density,
+        ]
 
     def _conditions(self, time: float) -> Conditions:
         outside, numbers = self._read(np.array([time], dtype=float))
         flow, *others = numbers.ravel().tolist()
-        flow, air = flow * self.is_running(), AirProperties(*others[:4])
+        flow, air = flow * self.fan.is_running, AirProperties(*others[:4])
         transfer = self._transfer(flow, self.speeds(flow), air)
         return Conditions(flow, self.weights(flow), outside[..., 0], others[4:], transfer, air)
 
-    def _transfer(self, flow: float, speed: Any, air: AirProperties) -> list[Any]:
+    def _transfer(self, flow: float, speed: Any, air: AirProperties) -> tuple[Any, float]:
         bed, kernel = self.bed, self.bed.kernel
-        transfer: list[Any] = [*self._steady_transfer]
-        if kernel.correlation:
-            transfer[0] = kernel.correlation.heat_transfer(speed, 2 * kernel.body.equivalent_radius, air)
+        alpha: Any = self._steady_transfer.get("temperature", 0.0)
+        if kernel.heat_transfer.correlation:
+            alpha = kernel.heat_transfer.correlation.heat_transfer(speed, 2 * kernel.body.equivalent_radius, air)
         if bed.is_chain and flow:
             # A cell's air is the air that leaves it. This coefficient makes that (1 − η) t + η θ.
             area = (1 - bed.settings.porosity) * bed.specific_surface * self.space.volumes[0]
             per_area = abs(flow) * air.density * air.specific_heat / area
-            transfer[0] = per_area * np.expm1(min(transfer[0] / per_area, _MOST_TRANSFER_UNITS))
+            alpha = per_area * np.expm1(min(alpha / per_area, _MOST_TRANSFER_UNITS))
         elif bed.is_chain:
-            transfer[0] = 1.0  # The air stores nothing, so any value only gives it the grain's temperature.
-        return transfer
+            alpha = 1.0  # The air stores nothing, so any value only gives it the grain's temperature.
+        return alpha, self._steady_transfer.get("moisture", 0.0)
 
     def pressure_drop(self, flow: Any, air: AirProperties) -> Any:
         """For one flow and its air, or for arrays of them."""
-        return pressure_drop(self.bed, self.space, self.patterns, self.weights(flow), flow, air)
+        return pressure_drop(self.bed, self.space.comm, self.flow_fields, self.weights(flow), flow, air)
+
+    def pressure_drops(self, times: Floats, flows: Floats) -> Floats:
+        """Worked out once for each flow and each air, the air to four digits."""
+        air = {name: value + 0 * times for name, value in vars(self.bed.kernel.stream.properties(times)).items()}
+        states = np.column_stack([flows, *(np.log(air[name]).round(4) for name in ("density", "viscosity"))])
+        _, firsts, inverse = np.unique(states * (flows != 0)[:, None], axis=0, return_index=True, return_inverse=True)
+        batches = np.array_split(firsts, min(len(firsts), 1 + len(firsts) * self.space.layout.size // 100_000))
+        drops = [self.pressure_drop(flows[at], AirProperties(*(value[at] for value in air.values()))) for at in batches]
+        return np.concatenate(drops)[inverse]
 
     def speeds(self, flow: float) -> Any:
         """At each node, or in a column one for all."""

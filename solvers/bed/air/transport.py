@@ -12,13 +12,12 @@ from scipy import sparse
 from ....model.air import moist
 from ....model.arrays import Floats
 from ...fem.algebra import LinearSolver, Matrix, QuickProduct, Resource
+from ...forms.bed_air import Operator, diffusion, wall_exchange
+from ...physics.bed_air import CONSERVED, carried, carried_slopes
 from ...tracing.programs import Traced
 from .downwind import DownwindSolver, downwind_order, factorized
-from .space import Operator
 from .supply import AirSupply, Conditions
 
-# The quantities that operators act on. The first two are what each equation conserves.
-_TEMPERATURE, _VAPOR_ENTHALPY = 2, 3
 # The places outside the bed, in the order of `Conditions.outside`.
 _NEAR, _FAR, _WALL = range(3)
 # Sets of terms whose matrices are kept. A changing flow passes through many, and in 2D each is large.
@@ -26,8 +25,9 @@ _MOST_JOINED = 4
 
 
 class _Term(NamedTuple):
-    equation: int
-    quantity: int
+    # The field in whose equation it stands, and which of the quantities that the air has `carried` it moves.
+    field: str
+    quantity: str
     operator: Operator
     # The first of the places outside that the operator's loads draw on.
     outside: int
@@ -38,28 +38,30 @@ class AirTransport(Resource):
 
     def __init__(self, supply: AirSupply) -> None:
         bed, space = supply.bed, supply.space
-        self._supply, self._space, self._is_sorbing = supply, space, bed.kernel.is_sorbing
-        self._count, settings = len(bed.air_names), bed.settings
+        self._supply, self._space, settings = supply, space, bed.settings
+        self._names, self._count = bed.air_names, len(bed.air_names)
+        self._rows_of = {field.name: row for row, field in enumerate(bed.kernel.exchanged)}
         self.holding = np.outer(supply.at(0.0).density, space.volumes * space.porosity * (not bed.is_chain))
-        has_heat = bed.air_names[0] == "temperature"
 
-        def diffusion(by_region: Floats) -> Operator:
-            key = (by_region.tobytes(), bed.has_fixed_ends)
-            space.attachments[key] = space.attachments.get(key) or space.diffusion(by_region, bed.has_fixed_ends)
-            return space.attachments[key]
+        def spreading(name: str, by_region: Floats) -> Operator:
+            return space.kept(name, bed.has_fixed_ends, lambda: diffusion(space, by_region, bed.has_fixed_ends))
 
-        self._conduction = diffusion(np.ones_like(space.porosities)) if settings.conductivity and has_heat else None
-        self._dispersion = diffusion(space.porosities) if settings.dispersion and bed.kernel.field("moisture") else None
-        self._wall = space.wall if settings.wall and has_heat else None
-        operators = [operator for pattern in supply.patterns for operator in pattern.carrying.values()]
+        has_heat, has_water = "temperature" in self._rows_of, "moisture" in self._rows_of
+        self._conduction = (
+            spreading("conduction", 1 + 0 * space.porosities) if settings.conductivity and has_heat else None
+        )
+        self._dispersion = spreading("dispersion", space.porosities) if settings.dispersion and has_water else None
+        self._wall = space.kept("wall", None, lambda: wall_exchange(space)) if settings.wall and has_heat else None
+        operators = [operator for field in supply.flow_fields for operator in field.advection.values()]
         self._lay_out(operators[0], [*operators, *filter(None, (self._conduction, self._dispersion, self._wall))])
         self._latest: tuple[Conditions, tuple[_Term, ...], tuple[float, ...]] | None = None
         self._solver: LinearSolver | DownwindSolver | None = None
         self._joined: dict[tuple[_Term, ...], tuple[Traced, QuickProduct]] = {}
-        # Taking the latent heat out of the first equation leaves pivots that are safely positive.
-        self.mixing = np.array([[1, -moist.LATENT_HEAT], [0, 1]]) if self._is_sorbing else np.eye(self._count)
+        self.mixing = np.eye(self._count)
+        if "humidity_ratio" in self._names:  # Taking the latent heat out of its equation leaves safely positive pivots.
+            self.mixing[self._rows_of["temperature"], self._rows_of["moisture"]] = -moist.LATENT_HEAT
 
-    def _lay_out(self, carrying: Operator, operators: list[Operator]) -> None:
+    def _lay_out(self, advected: Operator, operators: list[Operator]) -> None:
         """One pattern of entries for all operators, and its expansion to all pairs of fields."""
         layout, count = self._space.layout, self._count
         width = layout.with_ghost_count
@@ -80,7 +82,7 @@ class AirTransport(Resource):
             (places, pattern.indices, pattern.indptr), shape=(layout.owned * count, width * count)
         )
         # The solver's unknowns go node by node along the flow. These pick them from [field, node], and put them back.
-        nodes = downwind_order(carrying.matrix, self._space.nodes)
+        nodes = downwind_order(advected.matrix, self._space.nodes)
         self._rows = np.add.outer(nodes, layout.owned * np.arange(count)).ravel()
         self._places = np.argsort(self._rows)
         expanded = blocks.tocsr()[np.add.outer(nodes * count, np.arange(count)).ravel()]
@@ -90,21 +92,12 @@ class AirTransport(Resource):
         self._csr = expanded.indptr.astype(PETSc.IntType), columns.astype(PETSc.IntType)
         self._order = expanded.data - 1
 
-    def carried(self, air: Any) -> Any:
-        """What each equation conserves, then the temperature and the vapour's enthalpy."""
-        if not self._is_sorbing:
-            return air[0], air[-1], air[0]
-        vapor = air[1] * moist.vapor_enthalpy(air[0])
-        return moist.DRY_AIR_HEAT * air[0] + vapor, air[1], air[0], vapor
+    def named(self, air: Any) -> dict[str, Any]:
+        return dict(zip(self._names, air, strict=True))
 
-    def _carried_slopes(self, air: Floats) -> Floats:
-        """[quantity, field, node]."""
-        slopes = np.zeros((4, *air.shape))
-        slopes[0, 0] = slopes[1, -1] = slopes[_TEMPERATURE, 0] = 1
-        if self._is_sorbing:
-            slopes[0] = slopes[_VAPOR_ENTHALPY] = moist.VAPOR_HEAT * air[1], moist.vapor_enthalpy(air[0])
-            slopes[0, 0] += moist.DRY_AIR_HEAT
-        return slopes
+    def conserved(self, air: Any) -> list[Any]:
+        """What each equation conserves, for a unit of the air's density."""
+        return [carried(self.named(air))[CONSERVED[field]] for field in self._rows_of]
 
     def _terms(self, now: Conditions) -> tuple[tuple[_Term, ...], tuple[float, ...]]:
         """Those that act now, and their factors."""
@@ -115,40 +108,43 @@ class AirTransport(Resource):
 
     def _each_term(self, now: Conditions) -> Iterator[tuple[_Term, float]]:
         settings, entering = self._supply.bed.settings, _FAR if now.flow < 0 else _NEAR
-        for weight, pattern in zip(now.weights.tolist(), self._supply.patterns, strict=True):
-            for equation in range(self._count if weight and now.flow else 0):
-                factor = weight * abs(now.flow) * now.density[equation]
-                yield _Term(equation, equation, pattern.carrying[now.direction], entering), factor
+        for weight, flow in zip(now.weights.tolist(), self._supply.flow_fields, strict=True):
+            for field, density in zip(self._rows_of, now.density, strict=True) if weight and now.flow else ():
+                yield (
+                    _Term(field, CONSERVED[field], flow.advection[now.direction], entering),
+                    weight * abs(now.flow) * density,
+                )
         if self._conduction:
-            yield _Term(0, _TEMPERATURE, self._conduction, _NEAR), settings.conductivity
+            yield _Term("temperature", "temperature", self._conduction, _NEAR), settings.conductivity
         if self._dispersion:
-            factor = settings.dispersion * now.density[-1]
-            yield _Term(self._count - 1, 1, self._dispersion, _NEAR), factor
-            if self._is_sorbing:
-                yield _Term(0, _VAPOR_ENTHALPY, self._dispersion, _NEAR), factor
+            factor = settings.dispersion * now.density[self._rows_of["moisture"]]
+            yield _Term("moisture", "water", self._dispersion, _NEAR), factor
+            if "humidity_ratio" in self._names:
+                yield _Term("temperature", "vapor_enthalpy", self._dispersion, _NEAR), factor
         if self._wall and settings.wall:
-            yield _Term(0, _TEMPERATURE, self._wall, _WALL), settings.wall.heat_transfer
+            yield _Term("temperature", "temperature", self._wall, _WALL), settings.wall.heat_transfer
 
     def _join(self, terms: tuple[_Term, ...]) -> tuple[Traced, QuickProduct]:
-        """What gives each term's quantity times its factor, and one matrix from those to all that is `brought`."""
+        """What gives each term's quantity times its factor, and one matrix from those to all the `gains`."""
 
         def scaled(air: Any, *factors: Any) -> tuple[list[Any]]:
-            carried = self.carried(air)
-            return ([factor * carried[term.quantity] for term, factor in zip(terms, factors, strict=True)],)
+            quantities = carried(self.named(air))
+            return ([factor * quantities[term.quantity] for term, factor in zip(terms, factors, strict=True)],)
 
         blocks = []
-        for equation, _, operator, outside in terms:
+        for field, _, operator, outside in terms:
             loads = np.zeros((3, len(operator.drain)))
             loads[outside : outside + len(operator.loads)] = operator.loads
             drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
             parts = sparse.hstack([-operator.matrix, loads.T]), np.append(-drain, loads.sum(axis=1))[None]
-            blocks.append([sparse.kron(sparse.eye_array(self._count, 1, k=-equation), part, "csr") for part in parts])
+            row = sparse.eye_array(self._count, 1, k=-self._rows_of[field])
+            blocks.append([sparse.kron(row, part, "csr") for part in parts])
         return Traced(scaled), QuickProduct(sparse.block_array(list(zip(*blocks, strict=True)), format="csr"))
 
     def _with_ghosts(self, air: Floats) -> Floats:
         return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
 
-    def brought(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
+    def gains(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
         """What the air gains at each node, and what this rank's boundary lets in. The next call overwrites both."""
         terms, factors = self._terms(now)
         if not terms:
@@ -165,14 +161,19 @@ class AirTransport(Resource):
 
     def linearize(self, now: Conditions, air: Floats) -> Floats:
         """Gives the slopes [equation, field, node] of what the air stores, and of what the boundary lets in."""
-        slopes, owned = self._carried_slopes(self._with_ghosts(air)), air.shape[1]
-        self._stored_slope = self.holding[:, None] * slopes[: self._count, :, :owned]
+        owned, everywhere = air.shape[1], self._with_ghosts(air)
+        derivatives = carried_slopes(self.named(everywhere))
+        slopes = dict(zip(derivatives, np.zeros((len(derivatives), *everywhere.shape)), strict=True))
+        for quantity, by_unknown in derivatives.items():
+            for row, name in enumerate(self._names):
+                slopes[quantity][row] = by_unknown.get(name, 0)
+        self._stored_slope = self.holding[:, None] * [slopes[CONSERVED[field]][:, :owned] for field in self._rows_of]
         self._losses = np.zeros((self._count, self._count, len(self._columns)))
         entering_slope = np.zeros((self._count, self._count, owned))
         for term, factor in zip(*self._terms(now), strict=True):
-            slope = factor * slopes[term.quantity]
-            self._losses[term.equation] += self._entries[term.operator] * slope.take(self._columns, axis=1)
-            entering_slope[term.equation] -= term.operator.drain * slope[:, :owned]
+            row, slope = self._rows_of[term.field], factor * slopes[term.quantity]
+            self._losses[row] += self._entries[term.operator] * slope.take(self._columns, axis=1)
+            entering_slope[row] -= term.operator.drain * slope[:, :owned]
         return np.array([self._stored_slope, entering_slope])
 
     def factorize(self, shift: float, to_grain: Floats) -> None:
@@ -184,7 +185,7 @@ class AirTransport(Resource):
             size = (self._space.layout.owned * self._count, None)
             self._matrix = PETSc.Mat().createAIJ((size, size), csr=(*self._csr, values), comm=self._space.comm)
             matrix, is_column = Matrix(self._matrix), self._space.shape.dimension == 1
-            # Where anything spreads against the flow, a factorization is quicker than sweeps.
+            # Where anything spreads against the flow, a factorization is quicker than solving downwind.
             is_direct = is_column or self._conduction or self._dispersion
             self._solver = factorized(matrix, banded=is_column) if is_direct else DownwindSolver(matrix)
         else:  # The solver notices, and factorizes again on the same pattern.

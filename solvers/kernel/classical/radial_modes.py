@@ -32,7 +32,7 @@ class UnitBall:
 
     @property
     def transfer(self) -> float:
-        return float(self.field.transfer * self.field.skin[-1] / self.kernel.body.size)
+        return float(self.field.transfer * self.field.exchange_factor[-1] / self.kernel.body.size)
 
     def eigenfunctions(self, count: int) -> Eigenfunctions:
         return Eigenfunctions(
@@ -44,17 +44,11 @@ class UnitBall:
         edges = np.unique([0.0, *edges, *self.kernel.body.extents, *self.field.initial.positions])
         return self.eigenfunctions(1).quadrature(edges, panels)
 
-    def points(self) -> dict[str, tuple[float, int]]:
-        """The radius and layer of each column that is a point value."""
-        kernel, name = self.kernel, self.field.name
-        points = {f"center_{name}": (0.0, 0), f"surface_{name}": (1.0, len(kernel.materials) - 1)}
-        return points | {f"{probe.name}.{name}": (kernel.position(probe), probe.layer or 0) for probe in kernel.probes}
-
     def readings(self, shapes: Shapes, participation: Floats) -> dict[str, Reading]:
-        field, points = self.field, self.points()
+        field, points = self.field, self.kernel.points(self.field)
         volumes = np.diff(self.kernel.body.extents ** (self.power + 1), prepend=0) / (self.power + 1)
         mass = (field.capacity / field.scale) @ volumes
-        readings = {f"mean_{field.name}": Reading(float(field.capacity @ volumes / mass), participation / mass)}
+        readings = {field.column("mean"): Reading(float(field.capacity @ volumes / mass), participation / mass)}
         radii, layers = map(np.array, zip(*points.values(), strict=True))
         for name, scale, row in zip(points, field.scale[layers], shapes(radii, layers), strict=True):
             readings[name] = Reading(float(scale), scale * row)
@@ -92,9 +86,9 @@ class _Trials:
 
 
 def _modes_of(ball: UnitBall, trials: _Trials, shortest: float) -> tuple[Modes, Shapes]:
-    is_fixed, storage, loss = ball.field.is_fixed, trials.storage, trials.stiffness.copy()
-    loss[0, 0] += 0.0 if is_fixed else ball.transfer
-    free = slice(int(is_fixed), None)
+    is_dirichlet, storage, loss = ball.field.is_dirichlet, trials.storage, trials.stiffness.copy()
+    loss[0, 0] += 0.0 if is_dirichlet else ball.transfer
+    free = slice(int(is_dirichlet), None)
     shift = 1 / np.sqrt(shortest * ball.kernel.end)
     rates, vectors = diagonalize(storage[free, free], (loss + shift * storage)[free, free], shift)
     participation, source, start = (load[free] @ vectors for load in (storage[0], trials.source, trials.start))
@@ -104,7 +98,7 @@ def _modes_of(ball: UnitBall, trials: _Trials, shortest: float) -> tuple[Modes, 
 
     content = Reading(float(storage[0, 0]), participation)
     balance = float(trials.start[0]), -ball.transfer * vectors[0], float(trials.source[0])
-    if is_fixed:
+    if is_dirichlet:
         # The inflow of a fixed surface is whatever its equation, which is not solved, leaves over.
         content = Reading(float(participation @ participation), participation)
         balance = float(participation @ start), -rates * participation, float(participation @ source)

@@ -1,27 +1,28 @@
 """Running a radial kernel by a classical method, and refining the methods that can be refined."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache
 
 import numpy as np
 
 from ....geometry.frames import frame_of
 from ....geometry.grading import graded_plan, uniform_plan
 from ....geometry.shapes import Body, Shape
-from ....geometry.unfolding import Lattice, unfold
-from ....model.arrays import Floats, Integers
-from ...results.solution import FieldSeries, History, Solution
+from ....model.arrays import Floats
+from ...driver.checkpoint import CheckpointStore
+from ...driver.level import solve_level
+from ...driver.time_loop import Stepping, TimeLoop
+from ...results.solution import History, Solution
+from ...results.summary import Summary
 from ...runtime.progress import Progress
-from ...time import breakpoints
-from ...time.checkpoint import Keeper
-from ..elements.discretization import grading_for, step_tolerance
-from ..modal.integrator import ModalRun
+from ..elements.discretization import grading_for
+from ..modal.integrator import ModalIntegrator
 from ..modal.modes import Amplitudes
 from ..problem import Kernel
-from . import lumped
 from .eigenfunctions import short_time_change
+from .lumped import LumpedSystem
+from .outputs import RadialOutputs
 from .radial_modes import UnitBall, galerkin_modes, grid_modes, series_modes
 
 MAX_TERMS = 200_000
@@ -34,47 +35,47 @@ _MAX_AMPLITUDES = 50_000_000
 
 
 @dataclass(frozen=True)
-class Rung:
-    shortest: float
+class ClassicalDiscretization:
+    stepping: Stepping
     terms: int = 0
     # A grid's nodes, as the layer's number plus the fraction of that layer.
     nodes: tuple[float, ...] = ()
-    time_step: float | None = None
-    step_tolerance: float = 0.0
 
 
-def rung(kernel: Kernel, level: int, shortest: float, *, as_fixed: bool) -> Rung | None:
+def classical_discretization(
+    kernel: Kernel, level: int, stepping: Stepping, as_fixed: bool
+) -> ClassicalDiscretization | None:
     solver, body = kernel.case.solver, kernel.body
     assert isinstance(body, Body)
-    time_step = solver.time_step if as_fixed else None
     if kernel.method == "galerkin":
-        return Rung(shortest, terms=solver.terms or GALERKIN_TERMS)
+        return ClassicalDiscretization(stepping, terms=solver.terms or GALERKIN_TERMS)
     if kernel.method == "lumped":
-        return Rung(shortest, time_step=time_step, step_tolerance=step_tolerance(solver.tolerance, level))
+        return ClassicalDiscretization(stepping)
     if kernel.method == "series":
-        return _series_rung(kernel, level, shortest)
+        return _series_terms(kernel, level, stepping)
     if as_fixed and solver.mesh_size:
         if body.size / solver.mesh_size > MAX_INTERVALS:
             raise kernel.case.refusal("solver.mesh_size", f"makes more than the limit of {MAX_INTERVALS:,} intervals")
         plan = uniform_plan(body, frame_of(body, 1), solver.mesh_size)
     else:
         # Differences are of second order only, so each level here is two of the finite elements' levels.
-        plan = graded_plan(body, frame_of(body, 1), grading_for(kernel, shortest), 2 * level + 3)
+        plan = graded_plan(body, frame_of(body, 1), grading_for(kernel, stepping.shortest), 2 * level + 3)
         if level > 1 and len(plan.edges[0]) > MAX_INTERVALS:
             return None
-    return Rung(shortest, nodes=plan.edges[0], time_step=time_step)
+    return ClassicalDiscretization(stepping, nodes=plan.edges[0])
 
 
-def _series_rung(kernel: Kernel, level: int, shortest: float) -> Rung | None:
+def _series_terms(kernel: Kernel, level: int, stepping: Stepping) -> ClassicalDiscretization | None:
     needed = 8.0
     for field in kernel.fields:
         ball = UnitBall(kernel, field)
         # Enough that the first term left out has decayed by e⁻²⁵.
-        needed = max(needed, 5 * ball.eigenfunctions(1).crossing / (np.pi * math.sqrt(max(shortest, _early(ball)))))
+        shortest = max(stepping.shortest, _early(ball))
+        needed = max(needed, 5 * ball.eigenfunctions(1).crossing / (np.pi * math.sqrt(shortest)))
     has_profile = not all(field.initial.is_uniform for field in kernel.fields)
     limit = min(MAX_TERMS_WITH_PROFILE if has_profile else MAX_TERMS, _MAX_AMPLITUDES // len(kernel.times))
     terms = min(math.ceil(needed), limit // 3) * 3**level
-    return Rung(shortest, terms=terms) if terms <= limit else None
+    return ClassicalDiscretization(stepping, terms=terms) if terms <= limit else None
 
 
 def _early(ball: UnitBall) -> float:
@@ -92,87 +93,58 @@ def _early_values(ball: UnitBall, times: Floats, radii: Floats) -> Floats:
     return field.scale[0] * (field.initial(0.0) + (field.air(0.0) - field.initial(0.0)) * change)
 
 
-class _SeriesRun(ModalRun):
+class _SeriesIntegrator(ModalIntegrator):
     """Uses the short-time form where the series would need thousands of terms."""
 
-    def columns(self, times: Floats, amplitudes: list[Amplitudes]) -> History:
-        return self._with_early_rows(times, super().columns(times, amplitudes))
+    outputs: RadialOutputs
 
-    def column(self, name: str, times: Floats) -> Floats:
-        return self._with_early_rows(times, {name: super().column(name, times)})[name]
+    def values(self, time: float, amplitudes: list[Amplitudes], row: int) -> Floats:
+        values = super().values(time, amplitudes, row)
+        for own, field in zip(values, self.kernel.fields, strict=True):
+            if 0 < time < _early(ball := UnitBall(self.kernel, field)):
+                own[:] = _early_values(ball, np.array([time]), self.outputs.lattice.points[:, 0])[0] / field.scale[0]
+        return values
 
-    def _with_early_rows(self, times: Floats, history: History) -> History:
-        for ball in (UnitBall(self.kernel, field) for field in self.kernel.fields):
-            if not (is_early := (times > 0) & (times < _early(ball))).any():
+    def amended(self, times: Floats, history: History) -> History:
+        for field in self.kernel.fields:
+            if not (is_early := (times > 0) & (times < _early(ball := UnitBall(self.kernel, field)))).any():
                 continue
-            early, first = times[is_early], self.first_row[f"mean_{ball.field.name}"]
-            rows = {name: _early_values(ball, early, np.array([at]))[:, 0] for name, (at, _) in ball.points().items()}
+            early, first, points = times[is_early], field.scale[0] * field.initial(0.0), self.kernel.points(field)
+            rows = {name: _early_values(ball, early, np.array([at]))[:, 0] for name, (at, _) in points.items()}
             nodes, weights = np.polynomial.legendre.leggauss(48)
-            reach = 13 * np.sqrt(early[:, None] / self.kernel.inner_time(ball.field))
+            reach = 13 * np.sqrt(early[:, None] / self.kernel.inner_time(field))
             radii = 1 - reach * (nodes + 1) / 2
             volumes = reach * weights / 2 * (ball.power + 1) * radii**ball.power
-            rows[f"mean_{ball.field.name}"] = first + (volumes * (_early_values(ball, early, radii) - first)).sum(
-                axis=1
-            )
+            rows[field.column("mean")] = first + (volumes * (_early_values(ball, early, radii) - first)).sum(axis=1)
             for name in rows.keys() & history.keys():
                 history[name][is_early] = rows[name]
-        return history
+        return super().amended(times, history)
 
 
-def solve(kernel: Kernel, chosen: Rung, progress: Progress, onto: Shape | None, keeper: Keeper | None) -> Solution:
-    if kernel.method == "lumped" and (kernel.nonlinearity or chosen.time_step):
-        solution, states = lumped.solve(
-            kernel, chosen.step_tolerance, chosen.shortest, chosen.time_step, progress, keeper
+def solve_classically(
+    kernel: Kernel,
+    chosen: ClassicalDiscretization,
+    progress: Progress,
+    onto: Shape | None,
+    store: CheckpointStore | None,
+) -> Solution:
+    outputs, stepping = RadialOutputs(kernel, onto), chosen.stepping
+    if kernel.method == "lumped" and (kernel.stepping_key or stepping.fixed_step):
+        solution = solve_level(
+            kernel, outputs, TimeLoop(kernel, LumpedSystem(kernel), outputs, stepping, progress, store)
         )
-        return replace(solution, fields=lambda: _display(kernel, onto, lambda row, radii, _: states[row] + 0 * radii))
+        return replace(solution, summary=solution.summary | Summary(unknowns=len(kernel.fields)))
 
     balls = [UnitBall(kernel, field) for field in kernel.fields]
     if kernel.method == "series":
         found = [series_modes(ball, chosen.terms) for ball in balls]
     elif kernel.method == "grid":
         nodes = np.interp(chosen.nodes, np.arange(len(kernel.materials) + 1), [0, *kernel.body.extents])
-        found = [grid_modes(ball, nodes, chosen.shortest) for ball in balls]
+        found = [grid_modes(ball, nodes, stepping.shortest) for ball in balls]
     else:
-        found = [galerkin_modes(ball, chosen.terms, chosen.shortest) for ball in balls]
-    run = _SeriesRun(kernel, [modes for modes, _ in found], kernel.first_row(), euler_step=chosen.time_step)
-    solution, amplitudes = run.solve()
-    tables: dict[int, Floats] = {}
-
-    def unknowns(row: int, radii: Floats, layers: Integers) -> Floats:
-        values = []
-        for index, ball in enumerate(balls):
-            if 0 < solution.times[row] < _early(ball):
-                values.append(_early_values(ball, solution.times[row : row + 1], radii)[0] / ball.field.scale[0])
-                continue
-            if index not in tables:
-                tables[index] = found[index][1](radii, layers)
-            values.append(amplitudes[index].air[row] + tables[index] @ amplitudes[index].values[row])
-        return np.array(values)
-
-    facts: dict[str, Any] = solution.facts | {"unknowns": sum(len(modes.rates) for modes, _ in found)}
-    is_exact = kernel.method in ("galerkin", "lumped")
-    return replace(solution, facts=facts, is_exact=is_exact, fields=lambda: _display(kernel, onto, unknowns))
-
-
-def _display(kernel: Kernel, onto: Shape | None, unknowns: Callable[[int, Floats, Integers], Floats]) -> FieldSeries:
-    """`unknowns` gives [field, point] at a row of the history."""
-    body = kernel.body
-    assert isinstance(body, Body)
-    grading = grading_for(kernel, breakpoints.shortest_span(kernel.signals, kernel.times))
-    plans = [graded_plan(body, frame_of(body, 1), grading, level).edges[0] for level in range(7)]
-    edges = np.array(min(plans, key=lambda edges: abs(len(edges) - 40)))
-    within = [edges[(edges >= layer) & (edges <= layer + 1)] for layer in range(len(body.boundaries))]
-    layers = np.concatenate([np.full(len(part), layer) for layer, part in enumerate(within)])
-    radii = np.interp(np.concatenate(within), np.arange(len(within) + 1), [0, *body.extents])
-    starts = np.flatnonzero(np.diff(layers) == 0)
-    lattice = Lattice(radii[:, None], np.column_stack([starts, starts + 1]), layers)
-    mesh = unfold(lattice, frame_of(body, 1), body.size, onto=onto)
-
-    def at(row: int) -> dict[str, Floats]:
-        values = unknowns(row, radii, layers) if row else [field.initial(radii) for field in kernel.fields]
-        return {
-            field.name: mesh.spread(value * field.scale[layers])
-            for field, value in zip(kernel.fields, values, strict=True)
-        }
-
-    return FieldSeries(mesh, at)
+        found = [galerkin_modes(ball, chosen.terms, stepping.shortest) for ball in balls]
+    modes, shapes = zip(*found, strict=True)
+    tabulated = cache(lambda index: shapes[index](outputs.lattice.points[:, 0], outputs.lattice.point_regions).T)
+    solution = _SeriesIntegrator(kernel, modes, tabulated, outputs, euler_step=stepping.fixed_step).solve()
+    summary = solution.summary | Summary(unknowns=sum(len(own.rates) for own in modes))
+    return replace(solution, summary=summary, is_exact=kernel.method in ("galerkin", "lumped"))

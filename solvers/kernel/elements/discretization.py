@@ -1,7 +1,7 @@
-"""The ladder of ever finer finite-element discretizations of a kernel."""
+"""The ever finer finite-element discretizations of a kernel."""
 
-from collections import OrderedDict
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from ....geometry.grading import Grading, MeshPlan, graded_plan, uniform_plan
 from ....geometry.imported import MeshBody
 from ....geometry.meshing import build_mesh
 from ....geometry.shapes import Body
-from ...fem.space import Space
-from ...runtime.parallel import ALONE, WORLD
+from ....model.arrays import Floats
+from ...driver.time_loop import Stepping
+from ...fem.points import Points
+from ...fem.space import Recent, Space
+from ...physics.moisture import thermodiffusion
+from ...runtime.parallel import ALONE
 from ..methods import DIMENSION
 from ..problem import Kernel
 
@@ -26,14 +30,12 @@ MAX_REFINED_UNKNOWNS = {1: 20_000, 2: 300_000, 3: 300_000}
 
 
 @dataclass(frozen=True)
-class Rung:
-    """One discretization. `plan` is None on a user's own mesh."""
+class ElementDiscretization:
+    """`plan` is None on a user's own mesh."""
 
     plan: MeshPlan | None
     degree: int
-    step_tolerance: float
-    shortest: float
-    time_step: float | None = None
+    stepping: Stepping
 
 
 def frame_for(kernel: Kernel) -> Frame:
@@ -41,24 +43,20 @@ def frame_for(kernel: Kernel) -> Frame:
 
 
 def grading_for(kernel: Kernel, shortest: float) -> Grading:
-    slowest = np.min([field.diffusivity for field in kernel.fields], axis=0)
+    slowest = np.min([field.diffusivity for field in kernel.exchanged], axis=0)
     profiles = [field.initial for field in kernel.fields if not field.initial.is_uniform]
     kinks = sorted({position for profile in profiles for position in profile.positions[1:-1]})
-    is_heated_unevenly = any(np.ptp(field.source / field.capacity) for field in kernel.fields)
+    has_uneven_source = any(np.ptp(field.source / field.capacity) for field in kernel.fields)
     return Grading(
         tuple(np.sqrt(slowest * shortest).tolist()),
-        from_inside=bool(profiles) or is_heated_unevenly or kernel.heat_moves_water,
+        from_inside=bool(profiles) or has_uneven_source or thermodiffusion in kernel.terms,
         kinks=tuple(kinks) if len(kinks) <= 30 else (),
     )
 
 
-def step_tolerance(tolerance: float, level: int) -> float:
-    """Each level also steps more finely, so that the change between levels shows the error in time too."""
-    return max(0.5 * tolerance * 0.2**level, 1e-12)
-
-
-def rung(kernel: Kernel, level: int, shortest: float, *, as_fixed: bool) -> Rung | None:
-    """The rung of a level, or None past the top. `as_fixed` applies the case's mesh size and time step."""
+def element_discretization(
+    kernel: Kernel, level: int, stepping: Stepping, as_fixed: bool
+) -> ElementDiscretization | None:
     solver, body, frame = kernel.case.solver, kernel.body, frame_for(kernel)
     plan, degree = None, solver.degree or DEFAULT_DEGREE[frame.dimension]
     if isinstance(body, MeshBody):
@@ -70,16 +68,10 @@ def rung(kernel: Kernel, level: int, shortest: float, *, as_fixed: bool) -> Rung
             raise kernel.case.refusal("solver.mesh_size", f"makes more than the limit of {MAX_UNKNOWNS:,} unknowns")
         plan = uniform_plan(body, frame, solver.mesh_size)
     else:
-        if solver.mesh_size:  # This rung only measures the error of the fixed mesh.
+        if solver.mesh_size:  # This one only measures the error of the fixed mesh.
             degree = DEFAULT_DEGREE[frame.dimension]
-        plan = graded_plan(body, frame, grading_for(kernel, shortest), level)
-    chosen = Rung(
-        plan,
-        degree,
-        step_tolerance(solver.tolerance, level),
-        shortest,
-        solver.time_step if as_fixed else None,
-    )
+        plan = graded_plan(body, frame, grading_for(kernel, stepping.shortest), level)
+    chosen = ElementDiscretization(plan, degree, stepping)
 
     count = unknown_count(kernel, chosen)
     limit = MAX_UNKNOWNS_WITH_STRESS if kernel.has_stress else MAX_UNKNOWNS
@@ -95,8 +87,8 @@ def body_slenderness(body: Body) -> float:
     return max(size for size in body.shape.half_sizes if np.isfinite(size)) / body.size
 
 
-def node_count(kernel: Kernel, chosen: Rung) -> int:
-    """About how many nodes a rung has, without building it."""
+def node_count(kernel: Kernel, chosen: ElementDiscretization) -> int:
+    """About how many nodes a discretization has, without building it."""
     frame = frame_for(kernel)
     if isinstance(kernel.body, MeshBody):
         mesh = kernel.body.mesh
@@ -105,36 +97,39 @@ def node_count(kernel: Kernel, chosen: Rung) -> int:
     return chosen.plan.cell_count(frame) * chosen.degree**frame.dimension
 
 
-def unknown_count(kernel: Kernel, chosen: Rung) -> int:
+def unknown_count(kernel: Kernel, chosen: ElementDiscretization) -> int:
     return node_count(kernel, chosen) * (len(kernel.fields) + kernel.has_stress * (frame_for(kernel).dimension + 1))
 
 
-def geometry_order(chosen: Rung) -> int:
+def geometry_order(chosen: ElementDiscretization) -> int:
     return max(2, chosen.degree)
 
 
-def cell_mesh(kernel: Kernel, chosen: Rung) -> CellMesh:
+def cell_mesh(kernel: Kernel, chosen: ElementDiscretization) -> CellMesh:
     if isinstance(kernel.body, MeshBody):
         return kernel.body.scaled_mesh()
     assert chosen.plan is not None
     return build_mesh(kernel.body, frame_for(kernel), chosen.plan, geometry_order(chosen))
 
 
-_recent_spaces: OrderedDict[object, Space] = OrderedDict()
+_spaces = Recent[Space]()
 
 
-def space_for(kernel: Kernel, chosen: Rung) -> Space:
-    """The rung's space. The last few are kept, so that fits and sweeps mesh and compile only once."""
+def space_for(kernel: Kernel, chosen: ElementDiscretization) -> Space:
     body, frame = kernel.body, frame_for(kernel)
     # A line is solved by every rank alone: sharing it out would cost more than it saves.
-    comm = ALONE if frame.dimension == 1 or kernel.is_alone else WORLD
+    comm = ALONE if frame.dimension == 1 else kernel.comm
     shape: object = (body.mesh.points.tobytes(), body.mesh.regions.tobytes()) if isinstance(body, MeshBody) else None
     if isinstance(body, Body):
         shape = (np.array([boundary.half_sizes for boundary in body.boundaries]) / body.size).round(13).tobytes()
     key = (shape, frame, chosen.plan, chosen.degree, comm.size)
-    if key not in _recent_spaces:
-        _recent_spaces[key] = Space(comm, lambda: cell_mesh(kernel, chosen), frame, chosen.degree)
-    _recent_spaces.move_to_end(key)
-    while len(_recent_spaces) > (8 if frame.dimension == 1 else 3):
-        _recent_spaces.popitem(last=False)
-    return _recent_spaces[key]
+    build = partial(Space, comm, lambda: cell_mesh(kernel, chosen), frame, chosen.degree)
+    return _spaces.get(key, build, most=8 if frame.dimension == 1 else 3)
+
+
+def initial_values(kernel: Kernel, space: Space, points: Points) -> Floats:
+    """[field, point]: the unknowns at time 0."""
+    position: Floats = np.zeros(len(points.regions))
+    if isinstance(kernel.body, Body) and not all(field.initial.is_uniform for field in kernel.fields):
+        position = kernel.body.position(space.frame.embed(points.coordinates) * kernel.body.size)
+    return np.array([field.initial(position) for field in kernel.fields])

@@ -1,6 +1,5 @@
 """The history's columns and the fields for display, from values at the nodes of a kernel's mesh."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,18 +12,20 @@ from ....geometry.imported import MeshBody
 from ....geometry.shapes import Body, Shape
 from ....geometry.unfolding import unfold
 from ....model.arrays import Floats, Integers
+from ...driver.level import Outputs, Record, Row
 from ...fem.points import Points, Subdivision, locate
-from ...fem.space import LinearForms, Space
+from ...fem.space import Space
+from ...forms.transport import LinearForms
+from ...monitors.extremes import Samples
 from ...results.solution import FieldSeries
 from ...runtime.parallel import global_sum
 from ..problem import Field, Kernel
+from .discretization import initial_values
+from .mechanics import Mechanics
+from .stress import StressOutputs
 
 # Enough rings to draw a radial kernel smoothly, and few enough to keep its files small.
 _RADIAL_RINGS = 48
-
-
-def quadrature_points(space: Space) -> Points:
-    return Points(space.cells, space.quadrature)
 
 
 def _subdivision(space: Space, parts: int) -> Subdivision:
@@ -35,24 +36,17 @@ def _located(space: Space, targets: tuple[tuple[tuple[float, ...], int | None], 
     return locate(space.comm, space.cells, [(np.array(point), layer) for point, layer in targets])
 
 
-def initial_values(kernel: Kernel, space: Space, points: Points) -> Floats:
-    """[field, point]: the unknowns at time 0."""
-    position: Floats = np.zeros(len(points.regions))
-    if isinstance(kernel.body, Body) and not all(field.initial.is_uniform for field in kernel.fields):
-        position = kernel.body.position(space.frame.embed(points.coordinates) * kernel.body.size)
-    return np.array([field.initial(position) for field in kernel.fields])
-
-
-class Readout:
+class ElementOutputs(Outputs):
     """Means, surface means and point values. The points are the centre and then the probes."""
 
-    def __init__(self, kernel: Kernel, space: Space) -> None:
-        self.kernel, self.space = kernel, space
+    def __init__(self, kernel: Kernel, space: Space, mechanics: Mechanics | None, onto: Shape | None) -> None:
+        self.kernel, self.space, self.comm, self._onto = kernel, space, space.comm, onto
         self.targets = space.frame.fold(np.array([np.zeros(3), *(probe.point for probe in kernel.probes)]))
         self.targets /= kernel.body.size
         layers = [0 if isinstance(kernel.body, Body) else None, *(probe.layer for probe in kernel.probes)]
         keyed = zip(map(tuple, self.targets.round(14).tolist()), layers, strict=True)
         self.points, self.places = space.attached(_located, tuple(keyed))
+        self._stress = mechanics and StressOutputs(mechanics, self.targets, self.points, self.places)
         self._measures = {field.name: self._measures_of(field) for field in kernel.fields}
 
     def _measures_of(self, field: Field) -> dict[str, tuple[Integers, Floats]]:
@@ -60,24 +54,19 @@ class Readout:
         space, forms = self.space, self.space.attached(LinearForms)
         ones = np.ones_like(field.scale)
         mass, area = global_sum(
-            space.comm,
-            np.array([forms.content(field.capacity / field.scale).sum(), forms.exchange(ones).sum()]),
+            space.comm, np.array([forms.content(field.capacity / field.scale).sum(), forms.exchange(ones).sum()])
         )
         weights = {
-            f"mean_{field.name}": forms.content(field.capacity) / mass,
-            f"surface_{field.name}": forms.exchange(field.scale) / area,
-        }
-        measures: dict[str, tuple[Integers, Floats]] = {
-            name: (np.flatnonzero(row), row[row != 0]) for name, row in weights.items()
+            field.column("mean"): forms.content(field.capacity) / mass,
+            field.column("surface"): forms.exchange(field.scale) / area,
         }
         basis = self.points.basis(space.element)[0] * field.scale[self.points.regions, None]
-        names = [f"center_{field.name}", *(f"{probe.name}.{field.name}" for probe in self.kernel.probes)]
+        names = [field.column("center"), *(field.column("", probe.name) for probe in self.kernel.probes)]
         for place, name in enumerate(names):
             local, is_mine = np.zeros(space.layout.with_ghost_count), self.places == place
             local[space.nodes[np.asarray(self.points.cells)[is_mine]]] = basis[is_mine]
-            row = space.layout.collected(local)
-            measures[name] = np.flatnonzero(row), row[row != 0]
-        return measures
+            weights[name] = space.layout.collected(local)
+        return {name: (np.flatnonzero(row), row[row != 0]) for name, row in weights.items()}
 
     def read(self, field: Field, owned: Floats) -> dict[str, Floats]:
         """The field's columns for unknowns [..., node]."""
@@ -87,19 +76,29 @@ class Readout:
         )
         return dict(zip(measures, values, strict=True))
 
-    def first_row(self) -> dict[str, float]:
+    def first_row(self) -> Row:
         if isinstance(self.kernel.body, Body):
             return self.kernel.first_row()
-        row = dict.fromkeys(self.kernel.columns, 0.0)
+        row: Row = dict.fromkeys(self.kernel.columns, 0.0)
         for field in self.kernel.fields:
-            uniform = self.read(field, np.full(self.space.layout.owned, field.initial.values[0]))
-            # Rounded, so that a start at 60 reads 60 and not 59.99999999999999.
-            row |= {name: float(f"{value:.13g}") for name, value in uniform.items()}
+            row |= self.read(field, np.full(self.space.layout.owned, field.initial.values[0]))
         return row
 
-    def by_cell(self, owned: Floats) -> Floats:
-        """[field, cell, node] from [field, owned node]."""
-        return np.array([self.space.layout.with_ghosts(values)[self.space.nodes] for values in owned])
+    def row(self, time: float, values: Floats) -> Row:
+        row = self._stress.row(time, self.space.by_node_of_cell(values)) if self._stress else {}
+        for field, own in zip(self.kernel.fields, values, strict=True):
+            row |= self.read(field, own)
+        return row
+
+    def value(self, time: float, values: Floats, column: str) -> float:
+        if (field := self.kernel.field(self.kernel.columns[column].quantity)) is None:
+            return super().value(time, values, column)
+        return float(self.read(field, values[self.kernel.fields.index(field)])[column])
+
+    def samples(self, time: float, values: Floats) -> Samples:
+        highest, condensing = self.kernel.samples(time, values, self.space.owned_surface_nodes)
+        stress = self._stress.samples(time, self.space.by_node_of_cell(values)) if self._stress else {}
+        return Samples(highest | stress, condensing)
 
     @cached_property
     def subdivision(self) -> Subdivision:
@@ -108,19 +107,13 @@ class Readout:
             parts = max(1, _RADIAL_RINGS // len(self.space.regions))
         return self.space.attached(_subdivision, parts)
 
-    def series(
-        self,
-        unknowns_at: Callable[[int], Floats],
-        stress_fields: Callable[[int, Floats], tuple[dict[str, Floats], float]] | None,
-        onto: Shape | None,
-    ) -> FieldSeries:
-        """`stress_fields` gives further fields at the subdivision's points, and the strain along endless axes."""
+    def series(self, record: Record) -> FieldSeries:
         kernel, space, points = self.kernel, self.space, self.subdivision
         centre = kernel.body.mesh.centroid if isinstance(kernel.body, MeshBody) else 0.0
-        mesh = unfold(points.lattice, space.frame, kernel.body.size, centre, onto)
+        mesh = unfold(points.lattice, space.frame, kernel.body.size, centre, self._onto)
 
         def at(row: int) -> dict[str, Floats]:
-            nodal = self.by_cell(unknowns_at(row))
+            nodal = space.by_node_of_cell(record.kept(row))
             unknowns = np.array([points.values(space.element, values) for values in nodal])
             if row == 0:
                 unknowns = initial_values(kernel, space, points)
@@ -128,7 +121,7 @@ class Readout:
                 field.name: values * field.scale[points.regions]
                 for field, values in zip(kernel.fields, unknowns, strict=True)
             }
-            more, stretch = stress_fields(row, nodal) if stress_fields else ({}, 0.0)
+            more, stretch = self._stress.fields(record.times[row], nodal, points) if self._stress else ({}, 0.0)
             fields = {name: mesh.spread(points.averaged(values)) for name, values in (fields | more).items()}
             if stretch and isinstance(kernel.body, Body):
                 fields["displacement"] += stretch * mesh.points * np.isinf(kernel.body.shape.half_sizes)
@@ -136,13 +129,13 @@ class Readout:
 
         return FieldSeries(mesh, at, is_split=space.comm.size > 1)
 
-    def functions(self, owned: Floats) -> dict[str, Any]:
-        """DOLFINx functions of the fields, discontinuous so that moisture can jump between layers."""
+    def functions(self, kept: Floats) -> dict[str, Any]:
+        """They are discontinuous, so that moisture can jump between layers."""
         space = self.space
         target = fem.functionspace(space.mesh, space.lagrange(space.degree, discontinuous=True))
         nodes = Points(space.cells, target.ufl_element().basix_element.points)
         functions = {}
-        for field, nodal in zip(self.kernel.fields, self.by_cell(owned), strict=True):
+        for field, nodal in zip(self.kernel.fields, space.by_node_of_cell(kept), strict=True):
             functions[field.name] = function = fem.Function(target, name=field.name)
             values = nodes.values(space.element, nodal) * field.scale[nodes.regions]
             function.x.array[target.dofmap.list.ravel()] = values

@@ -1,106 +1,138 @@
-"""The history of a kernel whose fields are sums of modes, with its stop condition and its balances."""
+"""The record of a kernel whose fields are sums of modes, and the times at which the monitors look at it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ....model.arrays import Floats
-from ....model.schema.conditions import Condition
-from ...results.solution import BALANCE_OF, History, Solution, range_scales
+from ...driver.level import Outputs, Record, Row, solve_level
+from ...monitors.crossings import first_crossing
+from ...monitors.extremes import Samples
+from ...monitors.monitors import Monitors
+from ...results.solution import History, Solution
+from ...runtime.timing import timed
 from ...time import breakpoints
-from ..problem import Kernel
+from ..problem import Field, Kernel
 from .modes import Amplitudes, Modes, evolve, evolve_in_steps, imbalance
 
 
 @dataclass(eq=False)
-class ModalRun:
+class ModalIntegrator:
+    """`shapes` gives the modes of the field with an index as [mode, node], for the `outputs`."""
+
     kernel: Kernel
     modes: Sequence[Modes]
-    first_row: dict[str, float]
+    shapes: Callable[[int], Floats]
+    outputs: Outputs
+    dimension: int = 1
     euler_step: float | None = None
 
-    def amplitudes(self, times: Floats) -> list[Amplitudes]:
-        pairs = zip(self.modes, self.kernel.fields, strict=True)
-        if self.euler_step:
-            return [evolve_in_steps(modes, field.air, times, self.euler_step) for modes, field in pairs]
-        return [evolve(modes, field.air, times) for modes, field in pairs]
+    def solve(self) -> Solution:
+        return replace(solve_level(self.kernel, self.outputs, self), slowest_rate=float(self.modes[0].rates[0]))
 
-    def columns(self, times: Floats, amplitudes: list[Amplitudes]) -> History:
-        """All columns at these times. A method with more to say than the modes' readings extends this."""
+    def _evolved(self, modes: Modes, field: Field, times: Floats, onto: Floats | None = None) -> Amplitudes:
+        if not self.euler_step:
+            return evolve(modes, field.air, times, onto)
+        # Steps end on every earlier row, whichever times are asked for.
+        known = np.union1d(self.kernel.times[self.kernel.times < times[0]], times)
+        found = evolve_in_steps(modes, field.air, known, self.euler_step)
+        air, values, inflow = (part[-len(times) :] for part in (found.air, found.values, found.inflow))
+        return Amplitudes(air, values if onto is None else values @ onto.T, inflow)
+
+    def _amplitudes(self, times: Floats) -> list[Amplitudes]:
+        return [self._evolved(*pair, times) for pair in zip(self.modes, self.kernel.fields, strict=True)]
+
+    def values(self, time: float, amplitudes: list[Amplitudes], row: int) -> Floats:
+        """[field, node] at one row of the amplitudes."""
+        return np.array([own.air[row] + own.values[row] @ self.shapes(index) for index, own in enumerate(amplitudes)])
+
+    def amended(self, times: Floats, history: History) -> History:
+        """The columns that the modes gave, with those values replaced that are known better."""
+        for name, values in history.items():
+            values[times == 0] = self._first_row[name]
+        return history
+
+    def _columns(self, times: Floats, amplitudes: list[Amplitudes], monitors: Monitors | None = None) -> History:
         pairs = zip(self.modes, amplitudes, strict=True)
-        return {name: values.read(reading) for modes, values in pairs for name, reading in modes.columns.items()}
+        history = {name: values.read(reading) for modes, values in pairs for name, reading in modes.columns.items()}
+        others = {name: np.zeros(len(times)) for name in self.kernel.columns if name not in history}
+        for row, time in enumerate(times.tolist() if others else ()):
+            found = self.outputs.row(time, values := self.values(time, amplitudes, row))
+            for name in others:
+                others[name][row] = found[name]
+            if monitors:
+                monitors.observe(time, self.outputs.samples(time, values))
+        return self.amended(times, history | others)
 
-    def column(self, name: str, times: Floats) -> Floats:
+    def _column(self, name: str, times: Floats) -> Floats:
         """One column, at times that may be too many to hold all amplitudes for."""
         for modes, field in zip(self.modes, self.kernel.fields, strict=True):
-            if name in modes.columns and not self.euler_step:
-                reading = modes.columns[name]
-                amplitudes = evolve(modes, field.air, times, reading.modal[None])
-                return reading.uniform * amplitudes.air + amplitudes.values[:, 0]
-        return self.columns(times, self.amplitudes(times))[name]
+            if reading := modes.columns.get(name):
+                found = self._evolved(modes, field, times, reading.modal[None])
+                return self.amended(times, {name: reading.uniform * found.air + found.values[:, 0]})[name]
+        return self._columns(times, self._amplitudes(times))[name]
 
-    def time_of(self, until: Condition) -> float | None:
-        """When a condition is first met, if it is."""
-        kernel = self.kernel
-        if until.margin(self.first_row[until.column]) <= 0:
-            return 0.0
-        times = breakpoints.scan(kernel.signals, kernel.times, per_decade=16)
+    def _scan(self, rows: Floats, per_decade: int) -> Floats:
         if self.euler_step:  # Looking must not add steps.
-            times = np.union1d(
-                kernel.times, breakpoints.snapped(np.arange(0, kernel.end, self.euler_step), kernel.times)
-            )
+            return np.union1d(rows, breakpoints.snapped(np.arange(0, rows[-1], self.euler_step), rows))
+        return breakpoints.scan(self.kernel.signals, rows, per_decade)
 
-        def margin(time: float) -> float:
-            earlier = kernel.times[kernel.times < (time if self.euler_step else 0)]
-            value = self.column(until.column, np.append(earlier, time))[-1] if time else self.first_row[until.column]
-            return float(until.margin(value))
-
-        met = np.flatnonzero(until.margin(self.column(until.column, times[1:])) <= 0)
-        return breakpoints.first_root(margin, times[met[0]], times[met[0] + 1]) if met.size else None
-
-    def _hottest(self, rows: Floats) -> dict[str, float]:
-        """Of the surface's mean and the centre, between the rows too."""
-        times = rows[1:] if self.euler_step else breakpoints.scan(self.kernel.signals, rows, per_decade=16)[1:]
-        columns = ("surface_temperature", "center_temperature")
-        values = np.max([np.append(self.first_row[name], self.column(name, times)) for name in columns], axis=0)
-        return {"value": float(values.max()), "time": float(np.append(0, times)[values.argmax()])}
-
-    def solve(self) -> tuple[Solution, list[Amplitudes]]:
-        until = self.kernel.case.time.until
-        stop = self.time_of(until) if until else None
-        times = self.kernel.times
+    @timed("outputs and monitors")
+    def run(self, first_row: Row, monitors: Monitors) -> Record:
+        kernel, times, until, self._first_row = self.kernel, self.kernel.times, self.kernel.case.time.until, first_row
+        stop = None
+        if until and until.margin(first_row[until.column]) <= 0:
+            stop = 0.0
+        elif until:
+            stop = first_crossing(until, self._scan(times, 16), partial(self._column, until.column))
         if stop is not None:
             times = np.append(times[times < stop * (1 - breakpoints.SAME_TIME)], stop)
-        amplitudes = self.amplitudes(times)
-        history = self.columns(times, amplitudes)
+        amplitudes = self._amplitudes(times)
+        history = self._columns(times, amplitudes, monitors)
         slopes = None if stop is None else dict.fromkeys(history, 0.0)
         if stop:
-            earlier = np.append(times[:-1], stop - 1e-5 * (stop - times[-2]))
-            before = self.columns(earlier[-1:], [_last(values) for values in self.amplitudes(earlier)])
-            slopes = {name: float(history[name][-1] - before[name][0]) / (stop - earlier[-1]) for name in history}
-        for name, values in history.items():
-            values[0] = self.first_row[name]
-        history = {name: history[name] for name in self.kernel.columns}
-        scales = field_scales(self.kernel, history)
-        facts: dict[str, Any] = {"slowest_rate": float(self.modes[0].rates[0])}
-        for modes, field, evolved in zip(self.modes, self.kernel.fields, amplitudes, strict=True):
-            facts[BALANCE_OF[field.name]] = imbalance(modes, evolved, times, scales[f"mean_{field.name}"])
-        for key, goal in self.kernel.targets(self.first_row).items():
-            reached = self.time_of(goal)
-            facts[key] = reached if reached is not None and reached <= times[-1] * (1 + 1e-6) else None
-        if self.kernel.wants_hottest and len(times) > 1:
-            facts["hottest_grain"] = self._hottest(times)
-        return Solution(times, history, scales, facts, slopes), amplitudes
+            earlier = np.array([stop - 1e-5 * (stop - times[-2])])
+            before = self._columns(earlier, self._amplitudes(earlier))
+            slopes = {name: float(history[name][-1] - before[name][0]) / (stop - earlier[0]) for name in history}
+        if len(times) > 1:
+            self._monitor(times, monitors)
+        triples = zip(kernel.names, self.modes, amplitudes, strict=True)
+        imbalances = {name: imbalance(modes, evolved, times) for name, modes, evolved in triples}
+        return Record(times, history, lambda row: self.values(times[row], amplitudes, row), slopes, imbalances)
 
+    def _monitor(self, rows: Floats, monitors: Monitors) -> None:
+        """Look between the rows too: an extreme often comes early, or just after the air changes."""
+        kernel, case = self.kernel, self.kernel.case
+        if monitors.targets:  # A target that is the stop condition too may be met a hair after it.
+            monitors.search(np.append(self._scan(rows, 16), rows[-1] * (1 + 1e-6)), self._column)
+        limits = (case.grain.safe_temperature, case.grain.seed_temperature, case.optimize)
+        if kernel.field("temperature") and (kernel.has_stress or any(limit is not None for limit in limits)):
+            # Two columns are cheap to scan finely, and they peak when the whole kernel does, or nearly.
+            fine = self._scan(rows, 16)
+            peaks = [fine[self._column(name, fine).argmax()] for name in ("surface_temperature", "center_temperature")]
+            times = np.union1d(self._thinned(rows), [0.0, *peaks])
+            self._seek("hottest_grain", partial(kernel.samples, surface=slice(0)), times, times, monitors)
+        if kernel.has_stress:  # Its rows have been seen.
+            times = self._thinned(rows)
+            self._seek(
+                "peak_tension", self.outputs.samples, np.setdiff1d(times, rows), np.union1d(times, rows), monitors
+            )
 
-def _last(amplitudes: Amplitudes) -> Amplitudes:
-    return Amplitudes(amplitudes.air[-1:], amplitudes.values[-1:], amplitudes.inflow[-1:])
+    def _thinned(self, rows: Floats) -> Floats:
+        """Times at which the whole body can be afforded."""
+        times = self._scan(rows, 4 if self.dimension == 1 else 2)
+        times = times[times >= breakpoints.shortest_span(self.kernel.signals, rows) / 100]
+        return times[:: 1 + len(times) // (1000 if self.dimension == 1 else 150)]
 
-
-def field_scales(kernel: Kernel, history: History) -> dict[str, float]:
-    scales: dict[str, float] = {}
-    for field in kernel.fields:
-        scales |= range_scales(history, field.name, *field.driving_bounds(kernel.end))
-    return scales
+    def _seek(self, name: str, sample: Callable[..., Samples], new: Floats, times: Floats, monitors: Monitors) -> None:
+        """Show the monitors the `new` ones of the `times`, and then keep halving the spans beside the extreme."""
+        for _ in range(1 if self.euler_step else 11 if self.dimension == 1 else 4):
+            amplitudes = self._amplitudes(new) if len(new) else []
+            for row, time in enumerate(new.tolist()):
+                monitors.observe(time, sample(time, self.values(time, amplitudes, row)))
+            times = np.union1d(times, new)
+            best = int(np.searchsorted(times, monitors.extremes[name].time))
+            around = times[max(1, best - 1) : best + 2]
+            new = (around[1:] + around[:-1]) / 2

@@ -25,12 +25,12 @@ _RATES_PER_SHIFT = 1e4
 
 @dataclass(frozen=True, eq=False)
 class LinearProblem:
-    """M u′ + K (u − air) = source, on the unknowns that this rank owns; u = air on those `held`."""
+    """M u′ + K (u − air) = source, on the unknowns that this rank owns; u = air on those `dirichlet`."""
 
     comm: Comm
     storage: Matrix
     loss: Matrix
-    held: Integers
+    dirichlet: Integers
     source: Floats
     # M × (initial state − air at time 0), and the same for the part of it that is not uniform.
     start: Floats
@@ -44,7 +44,7 @@ class LinearProblem:
 def reduce(problem: LinearProblem, slowest: float, fastest: float, progress: Progress) -> tuple[Modes, Floats]:
     """Modes that hold for rates from `slowest` to `fastest`, and their shapes as rows."""
     free = np.ones(len(problem.source))
-    free[problem.held] = 0
+    free[problem.dirichlet] = 0
     shift = math.sqrt(slowest * fastest)
     if problem.comm.size == 1 and len(free) <= _DENSE_LIMIT:
         storage, loss = (matrix.dense()[np.ix_(free > 0, free > 0)] for matrix in (problem.storage, problem.loss))
@@ -117,19 +117,21 @@ def _krylov_modes(
         progress("factorizing", 0.0)
         solvers = [
             resources.enter_context(
-                LinearSolver(problem.loss.plus((value, problem.storage)), problem.held, symmetric=True, definite=True)
+                LinearSolver(
+                    problem.loss.plus((value, problem.storage)), problem.dirichlet, symmetric=True, definite=True
+                )
             )
             for value in shifts
         ]
         shifted = resources.enter_context(problem.loss.plus((shift, problem.storage)))
         basis = _Basis(comm, problem.storage, shifted, len(free))
         pending, previous, change = list(causes), None, np.inf
-        for sweep in range(_MAX_VECTORS):
+        for step in range(_MAX_VECTORS):
             # The less a new vector still changes the answer, the less exact it has to be.
             accuracy = min(0.01, 0.1 * _ACCURACY / min(change, 1.0))
-            added = [basis.add(solvers[sweep % count].solve(load, accuracy)) for load in pending]
+            added = [basis.add(solvers[step % count].solve(load, accuracy)) for load in pending]
             pending = [load for load in added if load is not None]
-            if pending and (sweep + 1) % (3 * count):
+            if pending and (step + 1) % (3 * count):
                 continue
             rates, mixing = basis.modes(shift)
             readings = np.array(list(problem.read(basis.vectors).values())) @ mixing

@@ -134,8 +134,8 @@ def evolve_in_steps(modes: Modes, air: Signal, times: Floats, step: float) -> Am
     return Amplitudes(levels[is_kept], np.array(kept), np.array(inflow))
 
 
-def imbalance(modes: Modes, amplitudes: Amplitudes, times: Floats, spread: float) -> float:
-    """The largest gap between what the body gained and what it was given, as a share of capacity × spread."""
+def imbalance(modes: Modes, amplitudes: Amplitudes, times: Floats) -> float:
+    """The largest gap between what the body gained and what it was given, in units of the field."""
     gained = amplitudes.read(modes.content) - modes.first_excess - modes.content.uniform * amplitudes.air[0]
     gaps = (gained - amplitudes.inflow - modes.supply * times)[times > 0]
-    return float(np.abs(gaps).max(initial=0.0) / (modes.content.uniform * spread))
+    return float(np.abs(gaps).max(initial=0.0) / modes.content.uniform)

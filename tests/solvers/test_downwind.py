@@ -1,7 +1,7 @@
 import pytest
 from support import largest_difference, run
 
-from grainfem.solvers.bed.air import downwind as sweeps
+from grainfem.solvers.bed.air import downwind
 from grainfem.validation.beds import COLUMN
 from grainfem.validation.drying import WHEAT
 
@@ -17,20 +17,20 @@ DRYING = {"air.velocity": 0.3, "time": {"end": 1200, "every": 600}}
     [(COLUMN, {"bed": BIN}), (COLUMN, PARTIAL_FLOOR | REVERSING), (WHEAT, PARTIAL_FLOOR | DRYING)],
     ids=["full floor", "reversing", "drying"],
 )
-def test_sweeps_suffice_and_agree_with_the_factorization_that_backs_them(monkeypatch, base, changes):
-    factorized, factorize = [], sweeps.factorized
-    monkeypatch.setattr(sweeps, "factorized", lambda matrix: factorized.append(matrix) or factorize(matrix))
-    monkeypatch.setattr(sweeps, "_MOST_SWEEPS", 8)
-    swept = run(changes | COARSE, base)
-    assert not factorized and swept.summary["energy_balance"] < 1e-10
+def test_it_suffices_and_agrees_with_the_factorization_that_backs_it(monkeypatch, base, changes):
+    factorized, factorize = [], downwind.factorized
+    monkeypatch.setattr(downwind, "factorized", lambda matrix: factorized.append(matrix) or factorize(matrix))
+    monkeypatch.setattr(downwind, "_MOST_ITERATIONS", 8)
+    iterated = run(changes | COARSE, base)
+    assert not factorized and iterated.summary["energy_balance"] < 1e-10
 
-    monkeypatch.setattr(sweeps, "downwind_order", lambda _, nodes: nodes.ravel())
-    monkeypatch.setattr(sweeps.DownwindSolver, "solve", _with_no_sweeps_allowed(sweeps.DownwindSolver.solve))
-    assert largest_difference(swept.history, run(changes | COARSE, base).history) < 1e-8
+    monkeypatch.setattr(downwind, "downwind_order", lambda _, nodes: nodes.ravel())
+    monkeypatch.setattr(downwind.DownwindSolver, "solve", _with_no_iterations_allowed(downwind.DownwindSolver.solve))
+    assert largest_difference(iterated.history, run(changes | COARSE, base).history) < 1e-8
     assert factorized
 
 
-def _with_no_sweeps_allowed(solve):
+def _with_no_iterations_allowed(solve):
     def limited(self, load):
         self._ksp.setTolerances(max_it=0)
         return solve(self, load)

@@ -1,0 +1,60 @@
+"""The columns of a history: what each one measures, and where.
+
+A name is made from a `HistoryColumn`, and never taken apart. A name that a user typed, or that a stored table
+holds, is looked up.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from . import units
+
+QUANTITIES = {
+    "time": units.TIME,
+    "temperature": units.TEMPERATURE,
+    "moisture": units.MOISTURE,
+    "stress": units.PRESSURE,
+    "strain": units.NUMBER,
+    "vapor_density": units.DENSITY,
+    "humidity_ratio": units.HUMIDITY_RATIO,
+    "relative_humidity": units.RELATIVE_HUMIDITY,
+    "pressure_drop": units.PRESSURE,
+    "fan": units.NUMBER,
+}
+KERNEL_PARTS = ("mean", "center", "surface")
+_PARTS = ("", *KERNEL_PARTS, "air", "outlet", "equilibrium", "max_tensile", "radial", "hoop", "volume")
+
+
+@dataclass(frozen=True)
+class HistoryColumn:
+    """For example, "p.center_temperature" is the quantity "temperature" of the part "center" at the probe "p"."""
+
+    quantity: str
+    part: str = ""
+    probe: str = ""
+
+    @cached_property
+    def name(self) -> str:
+        return f"{self.probe}." * bool(self.probe) + f"{self.part}_" * bool(self.part) + self.quantity
+
+    @property
+    def kind(self) -> units.Kind:
+        return QUANTITIES[self.quantity]
+
+    def at(self, probe: str) -> "HistoryColumn":
+        return HistoryColumn(self.quantity, self.part, probe)
+
+
+type Columns = dict[str, HistoryColumn]
+
+
+def by_name(*columns: HistoryColumn) -> Columns:
+    return {column.name: column for column in columns}
+
+
+_KNOWN = by_name(*(HistoryColumn(quantity, part) for quantity in QUANTITIES for part in _PARTS))
+
+
+def column_named(name: str) -> HistoryColumn | None:
+    probe, _, own = name.rpartition(".")
+    return _KNOWN[own].at(probe) if own in _KNOWN else None

@@ -1,0 +1,113 @@
+"""A run's typed summary as the plain data that users get: summary.json, `check`, and a row of a study's table."""
+
+import math
+import platform
+from importlib import metadata
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import gmsh
+from petsc4py import PETSc
+
+from ..model import units
+from ..model.case.fingerprints import fingerprint
+from ..model.case.provenance import sources_used
+from ..model.columns import HistoryColumn, by_name
+from ..solvers.kernel.problem import Kernel
+from ..solvers.kernel.simulation import Simulation
+from ..solvers.results.summary import KINDS, Condensation, Extreme, Summary, TransportScales
+from ..solvers.run import Outcome
+from .warnings import warnings_of
+
+RESULT_FORMAT = 1
+# These are stored as their value alone.
+_BARE = ("largest_strain", "overshoot", "pressure_drop", "fan_power", "method_error")
+_HEADLINE = (
+    "stop_time", "time_to_target_moisture", "time_to_target_temperature", "energy_per_water", "fan_hours",
+    "fan_energy", "heater_energy", "heat_transfer", "biot", "hottest_grain", "peak_tension", "peak_strength_ratio",
+)  # fmt: skip
+
+
+def _given(item: Any) -> dict[str, Any]:
+    """The members that apply, with None for those that are unknown."""
+    members = {name: value for name, value in vars(item).items() if value is not None}
+    return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in members.items()}
+
+
+def _entries(summary: Summary) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for name, answer in _given(summary).items():
+        if name in _BARE:
+            entries[name] = answer.value
+        elif isinstance(answer, Extreme):
+            entries[name] = {"value": answer.value, "time": answer.time} | _given(answer.place)
+        elif isinstance(answer, Condensation):
+            entries[name] = None if math.isnan(answer.first_time) else _given(answer)
+        elif isinstance(answer, TransportScales):
+            entries |= {name.removesuffix("scales") + key: value for key, value in _given(answer).items()}
+        elif name == "is_nonlinear":
+            entries |= {"numbers_hold_at": "the initial state"} if answer else {}
+        elif KINDS[name] == units.MOISTURE:
+            entries[name] = {"dry_basis": answer, "wet_basis": answer / (1 + answer)}
+        else:
+            entries[name] = list(answer) if isinstance(answer, tuple) else answer
+    return entries
+
+
+def _background(kernel: Kernel) -> dict[str, Any]:
+    case = kernel.case
+    notes = [f"air.{key}: {' '.join(signal.notes)}" for key, signal in case.air.signals.items() if signal.notes]
+    return {"sources": sources_used(case, kernel.used_keys), "notes": notes, "case": case.resolved()}
+
+
+def description_record(simulation: Simulation) -> dict[str, Any]:
+    warnings = {"warnings": list(simulation.kernel.warnings)}
+    return _entries(simulation.describe()) | warnings | _background(simulation.kernel)
+
+
+def status_of(outcome: Outcome) -> str:
+    """A mesh or a step that the case fixes is only measured, and cannot fail."""
+    is_free = not (outcome.simulation.is_fixed or outcome.simulation.has_own_mesh)
+    return "tolerance not met" if is_free and not outcome.is_tolerance_met else "ok"
+
+
+def summary_record(outcome: Outcome) -> dict[str, Any]:
+    kernel, seconds = outcome.simulation.kernel, outcome.seconds
+    columns = by_name(HistoryColumn("time")) | outcome.simulation.problem.columns
+    return {
+        "format": RESULT_FORMAT,
+        "title": kernel.case.title,
+        "status": status_of(outcome),
+        "tolerance_met": outcome.is_tolerance_met,
+        **_entries(outcome.summary),
+        "warnings": warnings_of(outcome),
+        "units": {name: column.kind.unit or "1" for name, column in columns.items()},
+        **_background(kernel),
+        "fingerprint": fingerprint(kernel.case),
+        "versions": versions(),
+        "ranks": kernel.comm.size,
+        "timings": {"compile": seconds["compiling"], "solve": sum(seconds.values()) - seconds["compiling"]},
+    }
+
+
+def headline(outcome: Outcome) -> dict[str, Any]:
+    """A run as one row of a table: its main answers, and each column's last value."""
+    entries = _entries(outcome.summary)
+    row = {
+        key: found["value"] if isinstance(found := entries[key], dict) else found for key in _HEADLINE if key in entries
+    }
+    row |= {name: float(values[-1]) for name, values in outcome.solution.history.items()}
+    return row | {"error_estimate": outcome.summary.error_estimate}
+
+
+def versions() -> dict[str, str]:
+    return {
+        "grainfem": metadata.version("grainfem"),
+        "python": platform.python_version(),
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "gmsh": gmsh.__version__,
+        "mpi": " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split()),
+    }

@@ -1,0 +1,92 @@
+"""A bed's fields: at the air's nodes, and on the lattice that is drawn and searched for extremes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+
+from ...geometry.unfolding import DisplayMesh
+from ...model.arrays import Floats
+from ...model.columns import HistoryColumn
+from ..fem.points import Subdivision
+from ..monitors.extremes import Sample
+from ..results.solution import FieldSeries
+from ..results.summary import Place
+from ..runtime.parallel import global_sum
+from .system import BedSystem
+
+
+class BedFields:
+    def __init__(self, system: BedSystem) -> None:
+        self._system, self._bed, self._space = system, system.bed, system.space
+        self.points = Subdivision(self._space.cells, max(1, self._space.degree))
+        bounds = self._bed.kernel.bounds(self._bed.ranges)
+        low, high = bounds.get("moisture", (0.0, 0.0))
+        # By quantity, what the maximum principle allows. An overshoot of these is an error of the mesh.
+        self.bounds = bounds | {"vapor_density": (low / self._bed.slope, high / self._bed.slope)}
+        self.bounds |= dict.fromkeys(("moisture", "humidity_ratio", "stress"), (0.0, np.inf))
+        # By the name of their field. That of the kernels' mean is the quantity's own.
+        own = (*self._bed.kernel.columns.values(), *(HistoryColumn(name, "air") for name in self._bed.air_names))
+        self._columns = {column.quantity if column.part == "mean" else column.name: column for column in own}
+        self._names = [*self._columns, "pressure", "speed_x", "speed_z"]
+
+    def on_lattice(self, nodal: Floats) -> Floats:
+        """Cell after cell, from values at the nodes."""
+        return self.points.values(self._space.element, nodal[self._space.nodes])
+
+    def sample(self, nodal: Floats, quantity: str) -> Sample:
+        return Sample(
+            self.on_lattice(nodal).clip(*self.bounds[quantity]), lambda at: place_of(self.points.coordinates[at])
+        )
+
+    def at_nodes(self, time: float, values: Floats) -> Floats:
+        supply, (air, kernels) = self._system.supply, self._system.split(values)
+        now, flows = supply.at(time * (1 - 1e-13)), supply.flow_fields
+        found = self._system.kernels.columns(time, kernels) | {f"air_{name}": own for name, own in air.items()}
+        pressure = supply.pressure_drop(now.flow, now.air) * now.weights @ [flow.pressure for flow in flows]
+        velocity = np.tensordot(now.flow * now.weights, [flow.velocity.T for flow in flows], 1)
+        across = np.zeros((2 - self._space.shape.dimension, len(pressure)))
+        return np.vstack([*(found[column.name] for column in self._columns.values()), pressure, across, velocity])
+
+    def series(self, kept: Callable[[int], Floats]) -> FieldSeries:
+        lattice, is_plane = self.points.lattice, self._space.shape.dimension == 2
+        placed = np.zeros((len(lattice.points), 3))
+        placed[:, [0, 2] if is_plane else [2]] = lattice.points
+        index = np.arange(len(placed))
+        cells = lattice.cells[:, [0, 2, 3, 1]] if is_plane else lattice.cells
+        mesh = DisplayMesh(placed, cells, lattice.point_regions[cells[:, 0]], index, 0 * index, np.eye(3)[None], True)
+
+        def at(row: int) -> dict[str, Floats]:
+            pairs = zip(self._names, kept(row), strict=True)
+            fields = {name: self.points.averaged(self.on_lattice(nodal)) for name, nodal in pairs}
+            for name, column in (
+                self._columns.items() if is_plane else ()
+            ):  # The summary gives the size of what this hides.
+                fields[name] = fields[name].clip(*self.bounds.get(column.quantity, (-np.inf, np.inf)))
+            air = self._bed.air_quantities({name: fields[f"air_{name}"] for name in self._bed.air_names})
+            fields |= {f"air_{name}": values for name, values in air.items()}
+            across, up = fields.pop("speed_x"), fields.pop("speed_z")
+            return fields | {"velocity": np.column_stack([across, 0 * up, up])}
+
+        return FieldSeries(mesh, at, is_split=self._space.comm.size > 1)
+
+    def functions(self, kept: Floats) -> dict[str, Any]:
+        functions = {name: fem.Function(self._space.scalars, name=name) for name in self._names}
+        for function, values in zip(functions.values(), kept, strict=True):
+            function.x.array[:] = self._space.layout.with_ghosts(values)
+        return functions
+
+    def share_above(self, nodal: Floats, target: float) -> float:
+        """Of the grain's volume, counted on a fine grid within each cell."""
+        space, parts = self._space, 200 if self._space.shape.dimension == 1 else 8
+        grid = (np.indices([parts] * space.shape.dimension).reshape(space.shape.dimension, -1).T + 0.5) / parts
+        basis = space.element.tabulate(0, grid)[0, :, :, 0]
+        volumes = (self._system.grain_volumes[space.nodes] / basis.mean(axis=0)) @ basis.T
+        above, whole = global_sum(space.comm, [volumes[nodal[space.nodes] @ basis.T > target].sum(), volumes.sum()])
+        return float(above / whole)
+
+
+def place_of(coordinates: Floats, point: tuple[float, ...] | None = None, layer: str | None = None) -> Place:
+    """From the mesh's coordinates, of which the height is the last."""
+    return Place(point, layer, *(coordinates[::-1].round(9) + 0.0).tolist())

@@ -1,0 +1,146 @@
+"""The one driver of a solve: it sets up the monitors, runs an integrator, and makes a `Solution` of its record."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...model.air.signals import Signal
+from ...model.arrays import Floats
+from ...model.case.case import Case
+from ...model.columns import Columns, HistoryColumn
+from ..monitors.crossings import targets_of
+from ..monitors.extremes import Samples
+from ..monitors.monitors import Monitors
+from ..results.solution import FieldSeries, History, Solution
+from ..results.summary import UNKNOWN, Summary
+from ..runtime.parallel import Comm
+
+# The tolerance allows stress and strain this many times the share that it allows other fields.
+STRESS_ALLOWANCE = 10
+
+type Row = dict[str, Any]
+
+
+class Problem(Protocol):
+    """A kernel or a bed."""
+
+    @property
+    def case(self) -> Case: ...
+
+    @property
+    def columns(self) -> Columns: ...
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """Those that act on the run."""
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """For each quantity that has them, the lowest and the highest of the values that drive it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What an integrator leaves. The history may hold more than the problem's columns."""
+
+    times: Floats
+    history: History
+    # What `Outputs.kept` gave at a row.
+    kept: Callable[[int], Floats]
+    # If a stop condition ended the run: how fast each column was changing then.
+    final_slopes: dict[str, float] | None = None
+    # For each field, what the body gained less what it was given, in units of the field.
+    imbalances: dict[str, float] = field(default_factory=dict)
+    summary: Summary = field(default_factory=Summary)
+
+
+class Outputs(ABC):
+    """What a discretized body shows of its `values` [row, owned node] at a time. Asking changes nothing."""
+
+    comm: Comm
+
+    @abstractmethod
+    def first_row(self) -> Row: ...
+
+    @abstractmethod
+    def row(self, time: float, values: Floats) -> Row: ...
+
+    def value(self, time: float, values: Floats, column: str) -> float:
+        """One column, which may be much cheaper than the row."""
+        return float(self.row(time, values)[column])
+
+    @abstractmethod
+    def samples(self, time: float, values: Floats) -> Samples:
+        """For the monitors, at the start and after each step."""
+
+    def row_samples(self, time: float, values: Floats) -> Samples:
+        """Further ones that cost too much for that, at each row."""
+        return Samples({})
+
+    def kept(self, time: float, values: Floats) -> Floats:
+        """What `series` will need of a row, as [row, owned node]."""
+        return values
+
+    @abstractmethod
+    def series(self, record: Record) -> FieldSeries: ...
+
+    def functions(self, kept: Floats) -> dict[str, Any]:
+        """The fields as DOLFINx functions, where the method has any."""
+        return {}
+
+
+class Integrator(Protocol):
+    def run(self, first_row: Row, monitors: Monitors) -> Record: ...
+
+
+def solve_level(problem: Problem, outputs: Outputs, integrator: Integrator) -> Solution:
+    # Rounded, so that a start at 60 reads 60 and not 59.99999999999999.
+    first_row = {name: float(f"{x:.13g}") if isinstance(x, float) else x for name, x in outputs.first_row().items()}
+    monitors = Monitors(outputs.comm, targets_of(problem.case.target, first_row))
+    monitors.start(first_row)
+    record = integrator.run(first_row, monitors)
+    history = {name: record.history[name] for name in problem.columns}
+    scales = _error_scales(problem, history, monitors)
+    balances = {name: gap / scales[HistoryColumn(name, "mean").name] for name, gap in record.imbalances.items()}
+    summary = Summary(energy_balance=balances.get("temperature", 0.0), water_balance=balances.get("moisture", 0.0))
+    if problem.case.time.until:
+        summary |= Summary(stop_time=UNKNOWN if record.final_slopes is None else float(record.times[-1]))
+    return Solution(
+        record.times,
+        history,
+        scales,
+        summary | monitors.summary() | record.summary,
+        record.final_slopes,
+        fields=lambda: outputs.series(record),
+        functions=lambda row: outputs.functions(record.kept(row)),
+    )
+
+
+def _error_scales(problem: Problem, history: History, monitors: Monitors) -> dict[str, float]:
+    """For each column, the change that counts as an error of 1. docs/models.md says why."""
+    groups: dict[str, list[Floats]] = {}
+    for name, column in problem.columns.items():
+        groups.setdefault(column.quantity, []).append(history[name])
+    scales: dict[str, float] = {}
+    for quantity, values in ((quantity, np.concatenate(group)) for quantity, group in groups.items()):
+        match quantity:
+            case "stress":
+                scale = STRESS_ALLOWANCE * max(monitors.highest_of("stress_scale"), 1e-12)
+            case "strain":
+                scale = STRESS_ALLOWANCE * max(
+                    np.abs(values).max(), 1e-2 * monitors.highest_of("largest_strain"), 1e-15
+                )
+            case "relative_humidity":  # It changes by up to 7 % for each kelvin that the temperature may be off.
+                scale = 1 + 0.07 * scales["temperature"]
+            case "pressure_drop":
+                scale = max(np.abs(values).max(), 1e-300)
+            case "fan":  # It is on or off, and has no error of its own.
+                scale = np.inf
+            case _:  # The floors keep round-off from counting as an error when nothing happens.
+                low, high = problem.ranges[quantity]
+                scale = max(high - low, np.ptp(values), 1e-6 * max(abs(low), abs(high)), 1e-12)
+        scales[quantity] = float(scale)
+    return {name: scales[column.quantity] for name, column in problem.columns.items()}

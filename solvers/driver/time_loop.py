@@ -1,0 +1,234 @@
+"""Driving the time stepper through a run: to every output and break, until the end or a stop condition."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.schema.general import Solver
+from ..monitors.monitors import Monitors
+from ..results.summary import Summary
+from ..runtime.progress import Progress
+from ..runtime.timing import timed
+from ..time import breakpoints
+from ..time.stepper import Stepper
+from ..time.trajectory import Snapshot, interpolated
+from .checkpoint import Checkpoint, CheckpointStore, SteppedSystem
+from .level import Outputs, Problem, Record, Row
+
+_log = logging.getLogger(__name__)
+# In widths of a switch's band: room for the error of a forecast.
+_NEARLY_DUE = 0.2
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """How a discretization steps. `shortest` is the shortest span of time that it has to resolve."""
+
+    tolerance: float
+    shortest: float
+    fixed_step: float | None = None
+
+    @classmethod
+    def at_level(cls, solver: Solver, level: int, shortest: float, as_fixed: bool) -> "Stepping":
+        """Each level also steps more finely, so that the change between levels shows the error in time too."""
+        return cls(max(0.5 * solver.tolerance * 0.2**level, 1e-12), shortest, solver.time_step if as_fixed else None)
+
+
+class Switch(Protocol):
+    """Something that changes the equations when the columns, which `read` gives, call for it.
+
+    `time` says on which side of a jump of the air the columns are compared with it.
+    """
+
+    @property
+    def is_running(self) -> bool: ...
+
+    @property
+    def is_sealed(self) -> bool:
+        """Whether the signals now act on the switch alone, and not on the equations."""
+
+    def margin(self, read: Callable[[str], float], time: float) -> float: ...
+
+    def update(self, read: Callable[[str], float], time: float) -> None: ...
+
+    def memory(self) -> dict[str, Any]: ...
+
+    def recall(self, memory: dict[str, Any]) -> None: ...
+
+
+class TimeLoop:
+    def __init__(
+        self,
+        problem: Problem,
+        system: SteppedSystem,
+        outputs: Outputs,
+        stepping: Stepping,
+        progress: Progress,
+        store: CheckpointStore | None = None,
+        switch: Switch | None = None,
+    ) -> None:
+        self._problem, self._system, self._outputs, self._switch = problem, system, outputs, switch
+        self._progress, self._store = progress, store
+        self._rows, self._until = problem.case.time.rows, problem.case.time.until
+        self.stepper = Stepper(system, system.start(), stepping.tolerance, stepping.shortest / 100, stepping.fixed_step)
+        self._times: list[float] = []
+        self._history: dict[str, list[Any]] = {}
+        self._kept: list[Floats] = []
+
+    def record(self) -> Record:
+        history = {name: np.array(values) for name, values in self._history.items()}
+        return Record(np.array(self._times), history, self._kept.__getitem__)
+
+    @timed("Newton iterations")
+    def run(self, first_row: Row, monitors: Monitors) -> Record:
+        stepper, until, self._monitors = self.stepper, self._until, monitors
+        if self._store and (saved := self._store.load(self._system)):
+            self._resume(saved)
+        else:
+            self._write(stepper.snapshot, first_row)
+            monitors.observe(0.0, self._outputs.samples(0.0, self._system.values(stepper.snapshot.state)))
+        slopes: dict[str, float] | None = dict.fromkeys(self._problem.columns, 0.0)
+        if not until or until.margin(first_row[until.column]) > 0:
+            slopes = self._slopes() if self._step_to_end() else None
+        _log.info(
+            "%d steps and %d rejected, %d Newton iterations, %d Jacobians",
+            stepper.steps, stepper.rejections, stepper.iterations, stepper.jacobians,
+        )  # fmt: skip
+        gaps = self._system.imbalances(stepper.snapshot) * (stepper.steps > 0)
+        imbalances = dict(zip(self._system.names, gaps.tolist(), strict=True))
+        return replace(self.record(), final_slopes=slopes, imbalances=imbalances, summary=Summary(steps=stepper.steps))
+
+    def _step_to_end(self) -> bool:
+        """Says whether the stop condition ended the run."""
+        stepper, switch, rows, until, signals = (
+            self.stepper,
+            self._switch,
+            self._rows,
+            self._until,
+            self._problem.signals,
+        )
+        stops = breakpoints.stops(signals, rows)
+        breaks = breakpoints.snapped(breakpoints.stops(signals, rows[-1:]), stops)
+        jumps = set(breakpoints.snapped(breakpoints.jumps(signals, rows[-1]), stops).tolist())
+        self._previous = stepper.snapshot
+        while (now := stepper.snapshot.time) < rows[-1]:
+            # Rows that lie much closer together than the steps are interpolated, but not just after a break,
+            # where the rate of whatever follows the air at once is not yet known.
+            latest, coming = breaks[np.searchsorted(breaks, now, "right") - 1 :][:2]
+            first, last = np.searchsorted(stops, [now, min(now + stepper.reach, coming)], "right")
+            self._stop = float(stops[last - 1 if last - first > 3 and now > latest else first])
+            next_row = float(rows[len(self._times)])
+            if switch and switch.is_sealed:
+                stepper.step_ahead(float(rows[-1]), next_row)
+                self._stop = self._quiet_until(switch, stops[first : np.searchsorted(stops, next_row, "right")])
+            is_met = stepper.advance(self._stop, next_row, self._on_step, self._margin if until or switch else None)
+            is_stopped = bool(is_met and until and until.margin(self._read(stepper.snapshot, until.column)) <= 0)
+            if is_stopped or stepper.snapshot.time == rows[-1]:
+                stepper.converge_fully()
+            now = stepper.snapshot.time
+            if is_stopped or now >= rows[len(self._times)] * (1 - breakpoints.SAME_TIME):
+                self._write(stepper.snapshot)
+            if is_stopped or len(self._times) == len(rows):
+                return is_stopped
+            was_running = switch and switch.is_running
+            if switch:
+                switch.update(partial(self._read, stepper.snapshot), now)
+            if now in jumps or (switch and switch.is_running != was_running):
+                stepper.restart()
+                self._previous = stepper.snapshot
+            self._save_if_due()
+        return False
+
+    def _quiet_until(self, switch: Switch, stops: Floats) -> float:
+        """The first of the coming stops at which the switch may be due. One step can pass all those before it."""
+        now, stop = self.stepper.snapshot, self._stop
+
+        def forecast(time: float) -> float:
+            assert now.rate is not None
+            ahead = Snapshot(time, now.state + (time - now.time) * now.rate, now.stored)
+            return switch.margin(partial(self._read, ahead), time)
+
+        previous = now.time
+        for stop in stops[stops <= now.time + self.stepper.reach].tolist():
+            before, after = stop * (1 - 1e-13), stop * (1 + 1e-13)
+            if forecast(before) <= 0:
+                # For a rule on the air alone this is exact, and saves taking the step twice.
+                due = breakpoints.first_root(forecast, previous * (1 + 1e-13), before)
+                return max(due, min(stop, now.time + 1e-3 * (stop - previous)))
+            if min(forecast(after), switch.margin(partial(self._read, now), after)) < _NEARLY_DUE:
+                break
+            previous = stop
+        return stop
+
+    def _read(self, snapshot: Snapshot, column: str) -> float:
+        if not snapshot.time:
+            return float(self._history[column][0])
+        return self._outputs.value(snapshot.time, self._system.values(snapshot.state), column)
+
+    def _margin(self, snapshot: Snapshot) -> float:
+        """Positive until the stop condition is met or the switch is due."""
+        read, until, switch = partial(self._read, snapshot), self._until, self._switch
+        to_stop = until.margin(read(until.column)) if until else math.inf
+        return float(min(to_stop, switch.margin(read, self.stepper.inside(snapshot.time)) if switch else math.inf))
+
+    @timed("outputs and monitors")
+    def _write(self, snapshot: Snapshot, row: Row | None = None) -> None:
+        time, values = snapshot.time, self._system.values(snapshot.state)
+        self._times.append(time)
+        for name, value in (row or self._outputs.row(time, values)).items():
+            self._history.setdefault(name, []).append(value)
+        self._monitors.observe(time, self._outputs.row_samples(time, values))
+        self._kept.append(self._outputs.kept(time, values) if self._problem.case.output.fields else values[:0].copy())
+
+    def _on_step(self, snapshot: Snapshot) -> None:
+        def between(time: float) -> Snapshot:
+            if time == snapshot.time:
+                return snapshot
+            found = interpolated(self._previous, snapshot, time)
+            self._system.constrain(self.stepper.inside(time), found.state)
+            return found
+
+        def column_at(column: str, times: Floats) -> Floats:
+            return np.array([self._read(between(time), column) for time in times.tolist()])
+
+        with timed("outputs and monitors"):
+            while (time := float(self._rows[len(self._times)])) < snapshot.time * (1 - breakpoints.SAME_TIME):
+                self._write(between(time))
+            self._system.accept(snapshot)
+            self._monitors.search(np.array([self._previous.time, snapshot.time]), column_at)
+            samples = self._outputs.samples(snapshot.time, self._system.values(snapshot.state))
+            self._monitors.observe(snapshot.time, samples)
+        self._progress("stepping", snapshot.time / self._rows[-1])
+        self._previous = snapshot
+        # At a stop or a switch there is more to do before the state is one to go on from.
+        if self._store and snapshot.time < self._stop and self._margin(snapshot) > 0:
+            self._save_if_due()
+
+    def _slopes(self) -> dict[str, float]:
+        now = self.stepper.snapshot
+        assert now.rate is not None
+        span = 1e-3 * min(self.stepper.step, now.time)
+        earlier = self._outputs.row(now.time - span, self._system.values(now.state - span * now.rate))
+        return {name: (self._history[name][-1] - earlier[name]) / span for name in self._problem.columns}
+
+    def _save_if_due(self) -> None:
+        if self._store and self._store.is_due(self._outputs.comm):
+            stepper, switch = self.stepper, self._switch.memory() if self._switch else {}
+            checkpoint = Checkpoint(
+                stepper.snapshot, stepper.step, stepper.steps, self.record(), self._monitors.memory(), switch
+            )
+            self._store.save(checkpoint, self._system, self._outputs, self._problem.columns)
+
+    def _resume(self, saved: Checkpoint) -> None:
+        self.stepper.resume(saved.snapshot, saved.step, saved.steps)
+        self._times, self._kept = saved.record.times.tolist(), [*map(saved.record.kept, range(len(saved.record.times)))]
+        self._history = {name: list(values) for name, values in saved.record.history.items()}
+        self._monitors.recall(saved.monitors)
+        if self._switch:
+            self._switch.recall(saved.switch)

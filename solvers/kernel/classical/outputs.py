@@ -1,0 +1,69 @@
+"""What a kernel shows that is solved with no finite elements."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ....geometry.frames import frame_of
+from ....geometry.grading import graded_plan
+from ....geometry.shapes import Body, Shape
+from ....geometry.unfolding import Lattice, unfold
+from ....model.arrays import Floats
+from ...driver.level import Outputs, Record, Row
+from ...monitors.extremes import Samples
+from ...results.solution import FieldSeries
+from ...runtime.parallel import ALONE
+from ...time import breakpoints
+from ..elements.discretization import grading_for
+from ..modal.modes import Reading
+from ..problem import Kernel
+from .radial_modes import UnitBall
+
+
+class RadialOutputs(Outputs):
+    """Values are [field, radius of the `lattice`], or [field, 1] for a lumped kernel that is stepped."""
+
+    comm = ALONE
+
+    def __init__(self, kernel: Kernel, onto: Shape | None) -> None:
+        assert isinstance(kernel.body, Body)
+        self._kernel, self._body, self._onto = kernel, kernel.body, onto
+
+    def first_row(self) -> Row:
+        return self._kernel.first_row()
+
+    @cached_property
+    def _lumped_readings(self) -> list[dict[str, Reading]]:
+        balls = (UnitBall(self._kernel, field) for field in self._kernel.fields)
+        return [ball.readings(lambda radii, _: np.zeros((len(radii), 0)), np.zeros(0)) for ball in balls]
+
+    def row(self, time: float, values: Floats) -> Row:
+        """Of a lumped kernel. The modes read their own columns."""
+        pairs = zip(self._lumped_readings, values[:, 0], strict=True)
+        return {name: reading.uniform * value for readings, value in pairs for name, reading in readings.items()}
+
+    def samples(self, time: float, values: Floats) -> Samples:
+        return self._kernel.samples(time, values, slice(-1, None))
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        kernel, body = self._kernel, self._body
+        grading = grading_for(kernel, breakpoints.shortest_span(kernel.signals, kernel.times))
+        plans = [graded_plan(body, frame_of(body, 1), grading, level).edges[0] for level in range(7)]
+        edges = np.array(min(plans, key=lambda edges: abs(len(edges) - 40)))
+        parts = [edges[(edges >= layer) & (edges <= layer + 1)] for layer in range(len(body.boundaries))]
+        layers = np.concatenate([np.full(len(part), layer) for layer, part in enumerate(parts)])
+        radii = np.interp(np.concatenate(parts), np.arange(len(parts) + 1), [0, *body.extents])
+        starts = np.flatnonzero(np.diff(layers) == 0)
+        return Lattice(radii[:, None], np.column_stack([starts, starts + 1]), layers)
+
+    def series(self, record: Record) -> FieldSeries:
+        fields, lattice = self._kernel.fields, self.lattice
+        mesh = unfold(lattice, frame_of(self._body, 1), self._body.size, onto=self._onto)
+
+        def at(row: int) -> dict[str, Floats]:
+            values = record.kept(row) if row else [field.initial(lattice.points[:, 0]) for field in fields]
+            pairs = zip(fields, values, strict=True)
+            return {field.name: mesh.spread(own * field.scale[lattice.point_regions]) for field, own in pairs}
+
+        return FieldSeries(mesh, at)

@@ -1,0 +1,73 @@
+"""The terms of all equations as arrays [field, ...], and their derivatives by differences."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Floats
+from .linear import gradient_of
+from .state import State
+from .terms import Part
+
+
+class Response(NamedTuple):
+    """The flux is −conductance ∇u − by_strain ∇ε."""
+
+    stored: Floats
+    source: Floats
+    conductance: Floats  # [field, field whose gradient drives it, ...]
+    capacity: Floats
+    by_strain: Floats
+
+
+class Slopes(NamedTuple):
+    """Derivatives of a `Response`: each array gains an axis for the field, ahead of the points' axes."""
+
+    stored: Floats
+    source: Floats
+    conductance: Floats
+
+
+def respond(at: State, kind: Any = float) -> Response:
+    names = at.laws.names
+    stored, source, capacity = np.zeros((3, len(names), *at.shape), kind)
+    causes = {gradient_of(name): column for column, name in enumerate([*names, "strain"])}
+    conductance = np.zeros((len(names), len(causes), *at.shape), kind)
+    arrays = {Part.STORED: stored, Part.SOURCE: source, Part.CAPACITY: capacity}
+    for name, part in at.laws.terms:
+        if part is Part.FLUX:
+            for cause, coefficient in at.total(name, part).coefficients.items():
+                conductance[names.index(name), causes[cause]] = -coefficient
+        elif part is not Part.INFLOW:
+            arrays[part][names.index(name)] = at.total(name, part)
+    return Response(stored, source, conductance[:, :-1], capacity, conductance[:, -1])
+
+
+def inflow(at: State, kind: Any = float) -> Floats:
+    inflows = np.zeros((len(at.laws.names), *at.shape), kind)
+    for row, name in enumerate(at.laws.names):
+        inflows[row] = at.total(name, Part.INFLOW)
+    return inflows
+
+
+def _shifted(unknowns: Floats, steps: Floats) -> Floats:
+    """Copies of the unknowns, each with one field moved by its step."""
+    return unknowns + np.diag(steps).reshape(len(steps), len(steps), *[1] * (unknowns.ndim - 1))
+
+
+def _quotients(value: Floats, shifted: Iterable[Floats], steps: Floats, axis: int) -> Floats:
+    return np.stack([(other - value) / step for other, step in zip(shifted, steps, strict=True)], axis)
+
+
+def slopes(function: Callable[[Floats], Floats], unknowns: Floats, steps: Floats) -> Floats:
+    """The derivatives [row, field, ...] of a function [row, ...] of the unknowns."""
+    return _quotients(function(unknowns), map(function, _shifted(unknowns, steps)), steps, 1)
+
+
+def response_with_slopes(
+    function: Callable[[Floats], Response], unknowns: Floats, steps: Floats
+) -> tuple[Response, Slopes]:
+    response, shifted = function(unknowns), [function(values) for values in _shifted(unknowns, steps)]
+    parts = ((getattr(response, name), [getattr(other, name) for other in shifted]) for name in Slopes._fields)
+    return response, Slopes(*(_quotients(*part, steps, -unknowns.ndim) for part in parts))

@@ -1,0 +1,46 @@
+"""The vapour over wet grain, also at the wild states that a failing iteration may try."""
+
+from typing import Any
+
+import numpy as np
+
+from ...model.air import moist
+from ...model.case.case import Case
+from .state import State
+
+# At this share of the total pressure the surface boils. Past it the law goes on in a straight line,
+# so that Newton's method can find its way back.
+_BOILING = 0.98
+
+
+def humidity_over(vapor_pressure: Any, pressure: float) -> Any:
+    share = vapor_pressure / pressure
+    capped = np.minimum(share, _BOILING)
+    return moist.MOLAR_MASS_RATIO * (capped / (1 - capped) + (share - capped) / (1 - _BOILING) ** 2)
+
+
+def bounded_saturation(temperature: Any) -> Any:
+    return moist.saturation_pressure(np.minimum(np.maximum(temperature, -150.0), 350.0))
+
+
+def supersaturation(temperature: Any, humidity: Any, pressure: float) -> Any:
+    """By how much a humidity ratio passes that of saturation at a temperature. Above 0, water condenses."""
+    return humidity - humidity_over(bounded_saturation(temperature), pressure)
+
+
+def water_activity(at: State) -> Any:
+    """By the isotherm of each layer that reaches the surface."""
+    isotherms = [material.isotherm for material in at.laws.medium.materials]
+    activity: Any = None
+    for isotherm in dict.fromkeys(material.isotherm for material in at.laws.present if material.isotherm):
+        own = isotherm.activity(at.temperature, at.unknown["moisture"])
+        if activity is not None:
+            own = np.where(np.array([other == isotherm for other in isotherms])[at.laws.regions], own, activity)
+        activity = own
+    return 0.0 if activity is None else activity
+
+
+def skin_share(case: Case, conductance: Any) -> Any:
+    """How much of the air's conductance for vapour, in kg/(m² s), is left in series with the grain's skin."""
+    skin = (case.grain.skin_permeance or np.inf) * case.air.pressure / moist.MOLAR_MASS_RATIO
+    return 1 / (1 + conductance / skin)

@@ -1,0 +1,1 @@
+"""What a solve gives back: its history, its fields and its summary."""

@@ -1,0 +1,140 @@
+"""The summary of a run: every answer with its type and its kind of quantity. reporting/ words it and stores it."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ...model import units
+
+# The value of something that was looked for and did not happen, or that this case cannot tell.
+UNKNOWN = math.nan
+
+
+@dataclass(frozen=True)
+class Place:
+    """In metres: the `point` and the `layer` within a kernel, and the `height` and the `offset` within a bed."""
+
+    point: tuple[float, ...] | None = None
+    layer: str | None = None
+    height: float | None = None
+    offset: float | None = None
+
+
+@dataclass(frozen=True)
+class Extreme:
+    value: float
+    time: float
+    place: Place = Place()
+
+
+@dataclass(frozen=True)
+class Condensation:
+    """When water condensed, and in a bed the lowest and the highest height and offset at which it did."""
+
+    first_time: float = UNKNOWN
+    last_time: float = UNKNOWN
+    heights: tuple[float, float] | None = None
+    offsets: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class MethodError:
+    """How far a reduced method is from the `exact_method`: in this run, or else after a step in the air."""
+
+    value: float
+    column: str
+    exact_method: str
+    is_after_step: bool
+
+
+def _answer(kind: units.Kind = units.NUMBER) -> Any:
+    return field(default=None, metadata={"kind": kind})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """Each part of a solver gives what it knows, and `|` joins them. None stands for what does not apply."""
+
+    stop_time: float | None = _answer(units.TIME)
+    time_to_target_moisture: float | None = _answer(units.TIME)
+    time_to_target_temperature: float | None = _answer(units.TIME)
+    final_moisture: float | None = _answer(units.MOISTURE)
+    target_moisture: float | None = _answer(units.MOISTURE)
+    dry_mass: float | None = _answer(units.MASS)
+    water_removed: float | None = _answer(units.MASS)
+    hottest_grain: Extreme | None = _answer(units.TEMPERATURE)
+    safe_temperature: float | None = _answer(units.TEMPERATURE)
+    seed_temperature: float | None = _answer(units.TEMPERATURE)
+    peak_tension: Extreme | None = _answer(units.PRESSURE)
+    peak_strength_ratio: Extreme | None = _answer()
+    largest_strain: Extreme | None = _answer()
+    condensation: Condensation | None = _answer(units.TIME)
+
+    # A bed at the end of the run.
+    warmest_spot: Extreme | None = _answer(units.TEMPERATURE)
+    coldest_spot: Extreme | None = _answer(units.TEMPERATURE)
+    wettest_layer: Extreme | None = _answer(units.MOISTURE)
+    driest_layer: Extreme | None = _answer(units.MOISTURE)
+    share_above_target_moisture: float | None = _answer()
+    share_above_target_temperature: float | None = _answer()
+
+    # The fan and the heater.
+    pressure_drop: Extreme | None = _answer(units.PRESSURE)
+    fan_power: Extreme | None = _answer(units.POWER)
+    fan_hours: float | None = _answer(units.HOURS)
+    fan_starts: int | None = _answer()
+    fan_switches: tuple[float, ...] | None = _answer(units.TIME)
+    fan_energy: float | None = _answer(units.ENERGY)
+    heater_energy: float | None = _answer(units.ENERGY)
+    fan_energy_per_water: float | None = _answer(units.SPECIFIC_ENERGY)
+    heater_energy_per_water: float | None = _answer(units.SPECIFIC_ENERGY)
+    energy_per_water: float | None = _answer(units.SPECIFIC_ENERGY)
+
+    # The problem's measures and scales, at its initial state.
+    method: str | None = _answer()
+    regions: dict[str, int] | None = _answer()
+    volume: float | None = _answer(units.VOLUME)
+    grain_volume: float | None = _answer(units.VOLUME)
+    surface_area: float | None = _answer(units.AREA)
+    equivalent_radius: float | None = _answer(units.LENGTH)
+    is_nonlinear: bool | None = _answer()
+    reynolds: float | None = _answer()
+    heat_transfer: float | None = _answer(units.HEAT_TRANSFER)
+    transfer_units: float | None = _answer()
+    front_time: float | None = _answer(units.TIME)
+    scales: "TransportScales | None" = _answer()
+    # Where heat is solved too, and so has the `scales`.
+    moisture_scales: "TransportScales | None" = _answer()
+
+    # The discretization and its accuracy. Errors are shares of each field's range.
+    unknowns: int | None = _answer()
+    cells: int | None = _answer()
+    degree: int | None = _answer()
+    modes: int | None = _answer()
+    steps: int | None = _answer()
+    error_estimate: float | None = _answer()
+    method_error: MethodError | None = _answer()
+    overshoot: Extreme | None = _answer()
+    energy_balance: float | None = _answer()
+    water_balance: float | None = _answer()
+
+    @property
+    def answers(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def __or__(self, other: "Summary") -> "Summary":
+        return Summary(**self.answers | other.answers)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransportScales:
+    """How quickly one field answers to the air."""
+
+    biot: float | None = _answer()
+    diffusion_time: float | None = _answer(units.TIME)
+    lumped_time: float | None = _answer(units.TIME)
+    first_root: float | None = _answer()
+    regular_regime_rate: float | None = _answer(units.RATE)
+
+
+KINDS: dict[str, units.Kind] = {item.name: item.metadata["kind"] for item in fields(Summary) + fields(TransportScales)}
