@@ -166,11 +166,12 @@ class Checkpoints:
         """Leave the history and the fields so far where ParaView can open them."""
         comm = outputs.comm
         if self._case.output.fields:
+            series = outputs.series(record)
             if self._writer is None:
                 self._shown = self.path / f"shown-{stamp}"
                 on_root(comm, self._shown.mkdir)
-                self._writer = FieldWriter(self._shown, outputs.series(record), comm)
-            self._writer.write(range(len(self._writer.files), len(record.times)))
+                self._writer = FieldWriter(self._shown, series, comm)
+            self._writer.write(series.at, len(record.times))
 
         def publish() -> None:
             write_columns(

@@ -91,8 +91,8 @@ class Result:
 def write_result(folder: Path, solution: Solution, summary: dict[str, Any], comm: Comm, progress: Progress) -> None:
     started = clock.perf_counter()
     if summary["case"]["output"]["fields"] and solution.fields:
-        writer = FieldWriter(folder, solution.fields(), comm)
-        writer.write(range(len(solution.times)), progress)
+        writer = FieldWriter(folder, series := solution.fields(), comm)
+        writer.write(series.at, len(solution.times), progress)
         summary["field_ranges"] = writer.ranges
         on_root(comm, lambda: write_collection(folder / "fields.pvd", solution.times.tolist(), writer.files))
 

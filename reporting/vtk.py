@@ -5,7 +5,7 @@ not load VTK. Each rank writes its own piece; nothing is gathered.
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -90,10 +90,11 @@ class FieldWriter:
         # Each field's lowest and highest value, or for a vector or tensor those of its size.
         self.ranges: dict[str, tuple[float, float]] = {}
 
-    def write(self, rows: range, progress: Progress = silent) -> None:
-        for row in rows:
-            progress("writing fields", row / rows.stop)
-            fields = self._series.at(row) if self._series.is_split or self._comm.rank == 0 else {}
+    def write(self, at: Callable[[int], dict[str, Floats]], count: int, progress: Progress = silent) -> None:
+        """Those of the first `count` rows that are not yet written."""
+        for row in range(len(self.files), count):
+            progress("writing fields", row / count)
+            fields = at(row) if self._series.is_split or self._comm.rank == 0 else {}
             collectively(self._comm, lambda row=row, fields=fields: self._write_row(f"{row:06d}", fields))  # type: ignore[misc]
             self.files.append(f"fields/{row:06d}.{'pvtu' if len(self._writers) > 1 else 'vtu'}")
             for name, values in fields.items():

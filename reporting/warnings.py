@@ -15,10 +15,11 @@ _STRONGEST_FAN = 30_000  # Pa
 def warnings_of(outcome: Outcome) -> list[str]:
     kernel = outcome.simulation.kernel
     ranges = range_warnings(kernel.case, kernel.used_keys, _states_seen(outcome))
-    return [*_of_accuracy(outcome), *kernel.warnings, *_of_answers(outcome), *ranges, *outcome.solution.warnings]
+    found = [*_of_tolerance(outcome), *kernel.warnings, *_of_method(outcome), *_of_answers(outcome)]
+    return [*found, *ranges, *outcome.solution.warnings]
 
 
-def _of_accuracy(outcome: Outcome) -> Iterator[str]:
+def _of_tolerance(outcome: Outcome) -> Iterator[str]:
     simulation, summary, tolerance = outcome.simulation, outcome.summary, outcome.case.solver.tolerance
     if not outcome.is_tolerance_met:
         cause = "the finest discretization within the limits was not enough"
@@ -27,7 +28,11 @@ def _of_accuracy(outcome: Outcome) -> Iterator[str]:
         estimate = summary.error_estimate or math.inf
         size = f"is about {estimate:.2g}" if math.isfinite(estimate) else "could not be estimated"
         yield f"The tolerance of {tolerance:g} was not met: the error {size}, and {cause}."
-    if simulation.kernel.has_no_inside and not outcome.case.bed:
+
+
+def _of_method(outcome: Outcome) -> Iterator[str]:
+    summary, tolerance = outcome.summary, outcome.case.solver.tolerance
+    if outcome.simulation.kernel.has_no_inside and not outcome.case.bed:
         yield "Without a conductivity or diffusivity, nothing shows whether the kernel may be lumped."
     if not (error := summary.method_error) or error.value <= tolerance:
         return

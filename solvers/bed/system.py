@@ -14,7 +14,7 @@ from ..runtime.parallel import collectively, global_max, global_sum
 from ..time.stepper import Iterate
 from ..time.trajectory import Snapshot
 from ..tracing.programs import ConditionViolated, Traced
-from .air.supply import AirSupply, Conditions
+from .air.supply import AirSupply
 from .air.transport import AirTransport
 from .kernels import BedKernels
 from .node import Node
@@ -122,10 +122,11 @@ class BedSystem(Resource):
         alike = np.zeros((len(nodal), 1)) if self._kernel.kernel.is_linear else nodal
         (self._matrices,) = self._under_laws(time, self._find_matrices, alike)
         self._air_slopes = self.transport.linearize(now, nodal[: self._in_air])
-        self._linearize_exchange(now, nodal)
+        self._linearize_exchange(time, nodal)
 
-    def _linearize_exchange(self, now: Conditions, nodal: Floats) -> None:
-        (self._exchange,) = self._find_exchange(nodal, self._condensing, *now.transfer)
+    def _linearize_exchange(self, time: float, nodal: Floats) -> None:
+        given = self._condensing, *self.supply.at(time).transfer
+        (self._exchange,) = self._under_laws(time, self._find_exchange, nodal, *given)
         self._has_switched = False
 
     def factorize(self, shift: float) -> None:
@@ -147,7 +148,7 @@ class BedSystem(Resource):
         """As `BalanceSystem` would, but in two passes over the nodes, with the air's solve between them."""
         nodal, now, count = self.values(state), self.supply.at(time), self.count
         if self._has_switched:  # Condensation is far too stiff to iterate on with the wrong nodes.
-            self._linearize_exchange(now, nodal)
+            self._linearize_exchange(time, nodal)
             self._couple()
         gains, entering = self.transport.gains(now, nodal[: self._in_air])
         load, begun = self._under_laws(

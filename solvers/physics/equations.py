@@ -43,17 +43,15 @@ class _Unknowns(State):
     """The fields as variables and the properties at their initial values, so that a term gives its coefficients."""
 
     def __init__(self, laws: Laws, term: Term) -> None:
-        variables = np.array([Linear({name: 1.0}) for name in laws.names])
-        super().__init__(laws, 0.0, variables, [None] * len(laws.medium.prescribed), None, False)
+        solved, prescribed = ([Linear({name: 1.0}) for name in names] for names in (laws.names, laws.medium.prescribed))
+        super().__init__(laws, 0.0, np.array(solved), prescribed, None, False)
         self._declared = {name: self.initial[name] for name in term.reads if name in self.initial}
 
     def __getitem__(self, name: str) -> Any:
         return self._declared[name]
 
     def require(self, holds: Any, name: str, verb: str, values: Any, rule: str) -> None:
-        for material, is_met, value in zip(
-            self.laws.medium.materials, *np.broadcast_arrays(holds, values, self.laws.regions)[:2], strict=True
-        ):
+        for material, is_met, value in np.broadcast(self.laws.medium.materials, holds, values):
             if not is_met:
                 raise self.laws.medium.case.refusal(material.keys[name], f"{verb} {value:.3g}; {rule}")
 
@@ -68,37 +66,34 @@ class Analysis:
     nonlinear_key: str | None
     stepping_key: str | None
     # The fields that may leave the values that drive them, by more than a constant source.
-    unbounded: frozenset[str]
+    unbounded: set[str]
+
+
+def _coefficients(term: Term, laws: Laws) -> dict[str, Any]:
+    """Of a term that calls itself linear. A solver would drop whatever else it held, so that is an error."""
+    try:
+        value = term.value(_Unknowns(laws, term))
+    except (TypeError, KeyError) as cause:
+        problem = "is not linear, or reads a field or a property that it does not declare"
+        raise TypeError(f"the term {term.value.__name__} {problem}") from cause
+    return value.coefficients if isinstance(value, Linear) else {CONSTANT: value}
 
 
 def analyse(medium: Medium) -> Analysis:
-    """Raises TypeError for a term that calls itself linear and is not, or that reads what it does not declare."""
-    layers = np.arange(len(medium.materials))
-    laws, nonlinear, others, unbounded = Laws(medium, layers, {}), [], [], set()
-    coefficients = {(name, part): np.zeros(len(layers)) for name in medium.names for part in Part}
+    laws = Laws(medium, np.arange(len(medium.materials)), {})
+    coefficients = {(name, part): np.zeros(len(medium.materials)) for name in medium.names for part in Part}
+    nonlinear, coupling, unbounded = [], [], set()
     for term in medium.terms:
-        is_plain = term.is_robin
-        if term.is_linear and term.part is not Part.INFLOW:
-            try:
-                value = term.value(_Unknowns(laws, term))
-            except (TypeError, KeyError) as cause:
-                problem = "is not linear in the fields that are solved, or reads a property that it does not declare"
-                raise TypeError(f"the term {term.value.__name__} {problem}") from cause
-            found = value.coefficients if isinstance(value, Linear) else {CONSTANT: value}
-            plain = {Part.STORED: term.field, Part.FLUX: gradient_of(term.field), Part.SOURCE: CONSTANT}.get(term.part)
-            if is_plain := list(found) == [plain]:
-                coefficients[term.field, term.part] += found[plain or ""]
-        varying = medium.varying_key(term)
-        given = (
-            layer.keys[name] for layer in medium.materials for name in [term.proportional_to] if name in layer.keys
-        )
+        found = _coefficients(term, laws) if term.is_linear and term.part is not Part.INFLOW else {}
+        own = {Part.FLUX: gradient_of(term.field), Part.SOURCE: CONSTANT}.get(term.part, term.field)
+        is_plain, varying = term.is_robin or list(found) == [own], medium.varying_key(term)
+        coefficients[term.field, term.part] += found.get(own, 0.0) if is_plain else 0.0
+        given = (layer.keys[name] for layer in medium.materials for name in layer.keys if name == term.proportional_to)
         key = varying or next(given, "surface.exchange" if "sorption" in term.needs else "physics")
-        if varying or not term.is_linear:
+        if varying or not term.is_linear or found.keys() & medium.prescribed.keys():
             nonlinear.append(key)
-        elif not is_plain or (term.part is Part.SOURCE and not laws.terms.get((term.field, Part.FLUX))):
-            others.append(key)
+        elif not is_plain or (term.part is Part.SOURCE and (term.field, Part.FLUX) not in laws.terms):
+            coupling.append(key)
         if term.part is not Part.CAPACITY and (not is_plain or (varying and term.part is Part.SOURCE)):
             unbounded.add(term.field)
-    return Analysis(
-        coefficients, next(iter(nonlinear), None), next(iter(nonlinear + others), None), frozenset(unbounded)
-    )
+    return Analysis(coefficients, next(iter(nonlinear), None), next(iter(nonlinear + coupling), None), unbounded)

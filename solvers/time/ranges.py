@@ -11,10 +11,10 @@ from ..runtime.parallel import Comm, global_max
 
 class Ranges:
     def __init__(self, bounds: Sequence[Any], small: Sequence[float]) -> None:
-        """For each field, the values that drive it, and a change that serves while nothing is known to move it."""
+        """For each field, the values that drive it, and a change that serves until it is known to move further."""
         low, high = np.array(bounds).T
         self._reach = np.concatenate([high, -low])
-        self.widths: Floats = np.where(high > low, high - low, small)
+        self.widths: Floats = np.maximum(high - low, small)
         # Steps for difference quotients.
         self.differences: Floats = 1e-3 * np.array(small)
 

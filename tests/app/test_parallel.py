@@ -129,7 +129,7 @@ def test_a_killed_run_resumes_on_other_ranks(tmp_path, base, changes, ranks, num
     unbroken = grainfem.run(path)
     steps = unbroken.summary["steps"]
     status = interrupted(
-        path, folder, ranks[0], number, lambda saved: saved["solved"] and saved["march"]["steps"] > steps / 3
+        path, folder, ranks[0], number, lambda saved: saved["solved"] and saved["loop"]["steps"] > steps / 3
     )
     assert status == (130 if number == signal.SIGTERM else -number)
     assert pyvista.read(folder / "checkpoint/fields.pvd")[0].n_cells == unbroken.mesh().n_cells

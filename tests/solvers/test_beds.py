@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import io, signal
 from scipy.optimize import brentq
@@ -195,6 +195,7 @@ def test_a_dryers_energy_and_its_control_on_equilibrium_moisture():
     crop=st.sampled_from(sorted(grainfem.materials())), start=st.floats(-10, 40), moisture=st.floats(0.03, 0.45),
     temperature=st.floats(-20, 140), humidity=st.floats(0, 1), in_bed=st.booleans(),
 )  # fmt: skip
+@example(crop="barley", start=2e-16, moisture=0.25, temperature=0, humidity=0, in_bed=False)
 def test_any_crop_in_any_air_is_solved(crop, start, moisture, temperature, humidity, in_bed):
     humidity = min(humidity, 12000 / float(moist.saturation_pressure(temperature)))
     document = {
