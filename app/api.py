@@ -37,11 +37,7 @@ def _ready(source: CaseSource) -> Case:
 
 
 def _stored[T](
-    output: Place | None,
-    kind: str,
-    names: tuple[str, ...],
-    work: Callable[[], T],
-    write: Callable[[T, Path], None],
+    output: Place | None, kind: str, names: tuple[str, ...], work: Callable[[], T], write: Callable[[T, Path], None]
 ) -> T:
     """Do the work, and if there is a folder, have rank 0 write the outcome there."""
     from grainfem.reporting.folder import result_folder
@@ -110,11 +106,7 @@ def open_result(folder: Place) -> "Result":
 
 
 def view(
-    result: "Result | Place",
-    save: Place | None = None,
-    *,
-    field: str | None = None,
-    time: float | str | None = None,
+    result: "Result | Place", save: Place | None = None, *, field: str | None = None, time: float | str | None = None
 ) -> None:
     """Open a cut-away with a time slider, or `save` it as a .png of one time or a .gif of all."""
     from grainfem.model.reading.base import MOMENT

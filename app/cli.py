@@ -97,6 +97,7 @@ def execute(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> NoReturn:
     launch.use_one_thread()
+    gc.set_threshold(20_000)  # Loading the libraries and tracing make many objects, and next to no garbage.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

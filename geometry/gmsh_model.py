@@ -13,12 +13,7 @@ from .cells import CellMesh, coordinate_element
 
 type Corner = tuple[float, ...]
 
-_OPTIONS = {
-    "General.Terminal": 0,
-    "Mesh.SecondOrderLinear": 1,
-    "Mesh.SecondOrderIncomplete": 0,
-    "Mesh.SaveAll": 0,
-}
+_OPTIONS = {"General.Terminal": 0, "Mesh.SecondOrderLinear": 1, "Mesh.SecondOrderIncomplete": 0, "Mesh.SaveAll": 0}
 
 
 @contextmanager

@@ -117,11 +117,7 @@ def _graded_edges(body: Body, ball: Axes, sizes: Floats, grading: Grading, level
         cells = fraction * widths[layer] / size - np.log(1 + covered + steepness * (1 - fraction))
         if grading.from_inside and layer > 0:
             cells += np.log1p(steepness * fraction)
-        stops = [
-            1.0,
-            *(kink - layer for kink in kinks[::-1] if start + 1e-6 < kink - layer < 1 - 1e-6),
-            start,
-        ]
+        stops = [1.0, *(kink - layer for kink in kinks[::-1] if start + 1e-6 < kink - layer < 1 - 1e-6), start]
         for outer, inner in pairwise(stops):
             high, low = np.interp([outer, inner], fraction, cells)
             between = np.linspace(high, low, _refined(max(high - low, 1e-3), level) + 1)[1:-1]

@@ -29,15 +29,7 @@ _MESHIO_CELLS = {
         [0, 1, 3, 2, 4, 5, 7, 6, 8, 11, 16, 9, 17, 10, 19, 18, 12, 15, 13, 14, 24, 22, 20, 21, 23, 25, 26],
     ),
 }  # fmt: skip
-_TAG_ARRAYS = (
-    "gmsh:physical",
-    "region",
-    "medit:ref",
-    "cell_tags",
-    "CellEntityIds",
-    "material",
-    "netgen:index",
-)
+_TAG_ARRAYS = ("gmsh:physical", "region", "medit:ref", "cell_tags", "CellEntityIds", "material", "netgen:index")
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,11 +35,7 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
         }
         main.plot(times, curve["measured"], "o", label=literal(about["label"]), **dots)
         main.plot(
-            times,
-            curve["fitted"],
-            color="black",
-            linewidth=1,
-            label="fitted" if index == len(curves) - 1 else None,
+            times, curve["fitted"], color="black", linewidth=1, label="fitted" if index == len(curves) - 1 else None
         )
         main.set_ylabel(literal(labelled(about["observe"])))
         main.legend(fontsize=8, frameon=False)

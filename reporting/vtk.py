@@ -69,11 +69,7 @@ def _write_piece(path: Path, mesh: DisplayMesh, sections: dict[str, list[_Packed
 def _write_index(path: Path, sections: dict[str, list[_Packed]], pieces: Sequence[str]) -> None:
     lines = [_OPENING.format("PUnstructuredGrid") + ">", '<PUnstructuredGrid GhostLevel="0">']
     for section in ("PointData", "CellData", "Points"):
-        lines += [
-            f"<P{section}>",
-            *(f"<PDataArray {array[0]}/>" for array in sections[section]),
-            f"</P{section}>",
-        ]
+        lines += [f"<P{section}>", *(f"<PDataArray {array[0]}/>" for array in sections[section]), f"</P{section}>"]
     lines += [*(f'<Piece Source="{piece}"/>' for piece in pieces), "</PUnstructuredGrid>", "</VTKFile>\n"]
     path.write_text("\n".join(lines))
 

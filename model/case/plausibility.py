@@ -36,10 +36,7 @@ def suspect_values(case: Case, materials: tuple[Material, ...], size: float) -> 
     for key, profile in (("temperature", case.initial.temperature), ("moisture", case.initial.moisture)):
         if profile is not None:
             yield from _suspect_state(f"initial.{key}", profile.bounds()[1])
-    for key, signal in (
-        ("temperature", case.air.temperature),
-        ("equilibrium_moisture", case.air.equilibrium_moisture),
-    ):
+    for key, signal in (("temperature", case.air.temperature), ("equilibrium_moisture", case.air.equilibrium_moisture)):
         if signal is not None:
             yield from _suspect_state(f"air.{key}", signal.bounds(end)[1])
     goals = {"target.moisture": case.target.moisture, "target.temperature": case.target.temperature}

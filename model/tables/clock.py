@@ -123,8 +123,7 @@ def _date_order(days: dict[str, int], header: Header, given: str | None, day_cou
     if "." in day or re.search(r"dd\Wmm|дд\Wмм", label) or day_count == 1:
         return "dmy"
     raise InputError(
-        f'{quoted(day)} may have the day or the month first; give date_order = "dmy" or date_order = "mdy"',
-        line=line,
+        f'{quoted(day)} may have the day or the month first; give date_order = "dmy" or date_order = "mdy"', line=line
     )
 
 

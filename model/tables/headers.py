@@ -24,11 +24,7 @@ _SPELLINGS = {
         "K": "k к °k °к degk kelvin",
         "degF": "°f f of degf degreef degreesf fahrenheit degreesfahrenheit",
     },
-    units.MOISTURE: {
-        "%": "% percent pct",
-        "kg/kg": "kg/kg g/g кг/кг г/г fraction decimal",
-        "g/kg": "g/kg г/кг",
-    },
+    units.MOISTURE: {"%": "% percent pct", "kg/kg": "kg/kg g/g кг/кг г/г fraction decimal", "g/kg": "g/kg г/кг"},
     units.RELATIVE_HUMIDITY: {"%": "% %rh rh% percent pct", "": "fraction decimal 0-1 0–1"},
     units.HUMIDITY_RATIO: {"kg/kg": "kg/kg g/g кг/кг г/г", "g/kg": "g/kg г/кг"},
     units.MASS: {"kg": "kg кг", "g": "g gram grams г гр", "mg": "mg мг"},

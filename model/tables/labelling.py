@@ -9,12 +9,7 @@ from ..units import Kind
 from .headers import RATIO, Header, is_unit, known_unit, without_basis
 from .layout import Column, Table
 
-_EXAMPLES = {
-    units.TIME: "min",
-    units.TEMPERATURE: "degC",
-    units.MOISTURE: "% wb",
-    units.RELATIVE_HUMIDITY: "%",
-}
+_EXAMPLES = {units.TIME: "min", units.TEMPERATURE: "degC", units.MOISTURE: "% wb", units.RELATIVE_HUMIDITY: "%"}
 _WORD = re.compile(r"[^\W\d_]+")
 # Units that would change the numbers, named outside the header; "for 2 h" is not about a column.
 _MENTIONS = {

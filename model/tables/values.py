@@ -13,14 +13,7 @@ from .headers import RATIO, Header, basis_in, known_unit
 from .labelling import example
 from .layout import Column
 
-SMALL_KINDS = (
-    units.TEMPERATURE,
-    units.MOISTURE,
-    units.RELATIVE_HUMIDITY,
-    units.HUMIDITY_RATIO,
-    units.VELOCITY,
-    RATIO,
-)
+SMALL_KINDS = (units.TEMPERATURE, units.MOISTURE, units.RELATIVE_HUMIDITY, units.HUMIDITY_RATIO, units.VELOCITY, RATIO)
 _KILOGRAMS = {"kg": 1.0, "g": 1e-3, "mg": 1e-6}
 # The largest number that is believed without a unit, and what a larger one probably is.
 _BARE_LIMITS = {

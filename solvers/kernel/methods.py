@@ -10,12 +10,7 @@ DIMENSION = {"radial": 1, "isosurface": 1, "axisymmetric": 2, "3d": 3}
 REDUCED = ("lumped", "isosurface", "grid", "galerkin")
 MAX_FIXED_STEPS = 1_000_000
 # The keys of [solver] that each method without finite elements takes.
-_OPTIONS = {
-    "series": (),
-    "lumped": ("time_step",),
-    "grid": ("mesh_size", "time_step"),
-    "galerkin": ("terms",),
-}
+_OPTIONS = {"series": (), "lumped": ("time_step",), "grid": ("mesh_size", "time_step"), "galerkin": ("terms",)}
 
 
 def default_method(body: Body | MeshBody) -> str:

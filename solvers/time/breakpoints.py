@@ -59,10 +59,7 @@ def scan(signals: Sequence[Signal], times: Floats, per_decade: int) -> Floats:
     starts = jumps(signals, end)
     ages = np.geomspace(shortest / 1000, end, int(per_decade * np.log10(1000 * end / shortest)) + 2)
     after_jumps = np.add.outer(starts, ages[:: 1 + len(starts) // 1000])
-    parts = [
-        after_jumps[after_jumps < np.append(starts[1:], end)[:, None]],
-        np.linspace(0, end, 4 * per_decade),
-    ]
+    parts = [after_jumps[after_jumps < np.append(starts[1:], end)[:, None]], np.linspace(0, end, 4 * per_decade)]
     for signal in signals:
         if signal.amplitude:
             parts.append(np.linspace(0, end, min(2_000_000, int(4 * per_decade * end / signal.period)) + 2))

@@ -93,12 +93,7 @@ class BalanceSystem(System):
 
 class Stepper:
     def __init__(
-        self,
-        system: System,
-        start: Snapshot,
-        tolerance: float,
-        first_step: float,
-        fixed_step: float | None = None,
+        self, system: System, start: Snapshot, tolerance: float, first_step: float, fixed_step: float | None = None
     ) -> None:
         self.system, self.snapshot, self.tolerance = system, start, tolerance
         self.step, self._first_step, self._fixed_step = fixed_step or first_step, first_step, fixed_step

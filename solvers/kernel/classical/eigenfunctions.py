@@ -120,10 +120,7 @@ class Eigenfunctions:
         # At small Bi these forms cancel badly for the first mode, which is smooth enough for quadrature.
         radii, weights, owners = self.quadrature(np.append(0.0, self.extents), 4)
         first = self._raw(radii, owners, slice(0, 1))[0][:, 0]
-        plain[:, 0], square[:, 0] = (
-            np.bincount(owners, weights * first),
-            np.bincount(owners, weights * first**2),
-        )
+        plain[:, 0], square[:, 0] = (np.bincount(owners, weights * first), np.bincount(owners, weights * first**2))
         return plain, square
 
     def quadrature(self, edges: Floats, panels: int) -> tuple[Floats, Floats, Integers]:
