@@ -160,11 +160,7 @@ def fit(case: CaseSource, *data: Place, output: Place | None = None, progress: P
     from grainfem.studies.fitting import fit_case
     from grainfem.studies.storage import FIT_FILES, write_fit
 
-    return _stored(
-        output, "fit", FIT_FILES,
-        lambda: fit_case(case, [Path(file) for file in data], progress),
-        write_fit,
-    )  # fmt: skip
+    return _stored(output, "fit", FIT_FILES, lambda: fit_case(case, [*map(Path, data)], progress), write_fit)
 
 
 def compare(case: CaseSource, output: Place | None = None, *, progress: Progress = silent) -> "Comparison":

@@ -2,7 +2,9 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from grainfem import api
 from grainfem.launch import launched_rank
@@ -34,10 +36,14 @@ def _finish(arguments: Namespace, folder: Path, warnings: list[str]) -> None:
     say(f"Results are in {folder}")
 
 
-def run(arguments: Namespace) -> int:
-    case, folder = _case(arguments), _folder(arguments)
+def _study(arguments: Namespace, suffix: str, work: Callable[..., Any], *more: Any, **options: Any) -> tuple[Any, Path]:
+    case, folder = _case(arguments), _folder(arguments, suffix)
     with progress_bar() as progress:
-        result = api.run(case, folder, resume=arguments.resume, progress=progress)
+        return work(case, *more, output=folder, progress=progress, **options), folder
+
+
+def run(arguments: Namespace) -> int:
+    result, folder = _study(arguments, "", api.run, resume=arguments.resume)
     if arguments.resume and not result.summary["resumed"]:
         tell("There was no checkpoint, so the run started from the beginning.")
     for note in result.summary["notes"]:
@@ -95,9 +101,8 @@ def view(arguments: Namespace) -> int:
 
 
 def fit(arguments: Namespace) -> int:
-    case, folder = _case(arguments), _folder(arguments, "-fit")
-    with progress_bar() as progress:
-        summary = api.fit(case, *arguments.data, output=folder, progress=progress).summary
+    result, folder = _study(arguments, "-fit", api.fit, *arguments.data)
+    summary = result.summary
     for curve in summary["curves"]:
         say("\n  ".join([curve["label"], *curve["notes"]]) + "\n")
     table(wording.estimate_rows(summary))
@@ -107,9 +112,8 @@ def fit(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    case, folder = _case(arguments), _folder(arguments, "-compare")
-    with progress_bar() as progress:
-        summary = api.compare(case, folder, progress=progress).summary
+    result, folder = _study(arguments, "-compare", api.compare)
+    summary = result.summary
     table(wording.study_rows(summary["rows"], most=7))
     say(wording.comparison_sentence(summary))
     for reason in summary.get("skipped", {}).values():
@@ -119,20 +123,19 @@ def compare(arguments: Namespace) -> int:
 
 
 def sweep(arguments: Namespace) -> int:
-    case, folder, grid = _case(arguments), _folder(arguments, "-sweep"), {}
+    grid = {}
     for setting in arguments.vary:
         key, _, text = setting.partition("=")
         if not key.strip() or not text.strip():
-            raise InputError(
-                f"cannot read {quoted(setting)}; write, for example, air.temperature=40,50,60", key="--vary"
-            )
+            problem = f"cannot read {quoted(setting)}; write, for example, air.temperature=40,50,60"
+            raise InputError(problem, key="--vary")
         values = parse_value(text if text.lstrip().startswith("[") else f"[{text}]")
         if not isinstance(values, list):
             parts = [parse_value(part) for part in text.split(":" if text.count(":") == 2 else ",")]
             values = dict(zip(("from", "to", "count"), parts, strict=True)) if text.count(":") == 2 else parts
         grid[key.strip()] = values
-    with progress_bar() as progress:
-        summary = api.sweep(case, folder, grid=grid, progress=progress).summary
+    result, folder = _study(arguments, "-sweep", api.sweep, grid=grid)
+    summary = result.summary
     table(wording.study_rows(summary["rows"][:20], most=len(summary["keys"]) + 6))
     say(wording.sweep_sentence(summary))
     _finish(arguments, folder, summary["warnings"][:10])
@@ -140,9 +143,8 @@ def sweep(arguments: Namespace) -> int:
 
 
 def optimize(arguments: Namespace) -> int:
-    case, folder = _case(arguments), _folder(arguments, "-optimize")
-    with progress_bar() as progress:
-        summary = api.optimize(case, folder, progress=progress).summary
+    result, folder = _study(arguments, "-optimize", api.optimize)
+    summary = result.summary
     table(list(zip(*wording.study_rows(summary["rows"]), strict=True)))
     say(wording.optimum_sentence(summary))
     _finish(arguments, folder, summary["warnings"])
@@ -160,9 +162,7 @@ def schema(arguments: Namespace) -> int:
 
 
 def linearize(arguments: Namespace) -> int:
-    case, folder = _case(arguments), _folder(arguments, "-linear")
-    with progress_bar() as progress:
-        model = api.linearize(case, folder, progress=progress)
+    model, folder = _study(arguments, "-linear", api.linearize)
     gains = zip(model.outputs, model.response([0.0])[0].real, strict=True)
     table([["steady gain", *model.inputs], *([name, *map(wording.number, row)] for name, row in gains)])
     say(f"{len(model.A)} states. Results are in {folder}")
@@ -176,21 +176,11 @@ def materials(arguments: Namespace) -> int:
         table(list(found.items()))
         return 0
     for key, entry in found.items():
-        ranges = [
-            f"{entry[name][0]:g} to {entry[name][1]:g} {unit}"
-            for name, unit in (("temperature", "°C"), ("moisture", "kg/kg"))
-            if name in entry
-        ]
+        held = {name: unit for name, unit in (("temperature", "°C"), ("moisture", "kg/kg")) if name in entry}
+        ranges = [f"{entry[name][0]:g} to {entry[name][1]:g} {unit}" for name, unit in held.items()]
         about = [f"{label}: {entry[label]}" for label in ("unit", "source", "estimate", "note") if label in entry]
-        say(
-            "\n    ".join(
-                [
-                    f"{key} = {wording.inline(entry['value'])}",
-                    *about,
-                    *(["range: " + ", ".join(ranges)] if ranges else []),
-                ]
-            )
-        )
+        about += ["range: " + ", ".join(ranges)] if ranges else []
+        say("\n    ".join([f"{key} = {wording.inline(entry['value'])}", *about]))
     return 0
 
 

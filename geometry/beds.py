@@ -100,11 +100,8 @@ class BedShape:
         marks += [end for region in self.regions for end in (region.offsets, region.heights)[axis]]
         marks += [(low + high) / 2] * (axis == 0 and self.kind == "section" and self.peak > 0)
         inner = sorted(mark for mark in marks if low + _SAME * high < mark < high * (1 - _SAME))
-        return [
-            low,
-            *(mark for before, mark in itertools.pairwise([low, *inner]) if mark - before > _SAME * high),
-            high,
-        ]
+        distinct = (mark for before, mark in itertools.pairwise([low, *inner]) if mark - before > _SAME * high)
+        return [low, *distinct, high]
 
     def corners(self, axis: int) -> list[float]:
         """Positions along an axis of the points at which an opening meets a sealed stretch, or another opening.
@@ -130,9 +127,8 @@ class BedShape:
             return np.where(middles[:, 0] < self.height / 2, Face.INLET, Face.OUTLET)
         offset, height = middles[:, 0], middles[:, 1]
         near = _SAME * max(self.right, self.height)
-        sides = np.select(
-            [offset < self.left + near, offset > self.right - near, height < near], ["inner", "wall", "floor"], "top"
-        )
+        is_on = [offset < self.left + near, offset > self.right - near, height < near]
+        sides = np.select(is_on, ["inner", "wall", "floor"], "top")
         faces = np.where((sides == "wall") | ((sides == "inner") & (self.kind == "section")), Face.WALL, Face.SEALED)
         for opening in self.openings:
             along = middles[:, opening.axis]
@@ -160,18 +156,16 @@ def shape_of(case: Case, bed: Bed) -> BedShape:
         offsets, heights = zone.offset or (left, right), zone.height or (0.0, bed.height)
         _check_span(case, f"bed.zones.{index}.offset", offsets, (left, right))
         _check_span(case, f"bed.zones.{index}.height", heights, (0.0, bed.height + outline.peak), bed.height)
-        regions.append(
-            Region(zone.porosity, offsets, (heights[0], math.inf if heights[1] >= bed.height else heights[1]))
-        )
+        top = math.inf if heights[1] >= bed.height else heights[1]
+        regions.append(Region(zone.porosity, offsets, (heights[0], top)))
     return BedShape(bed.shape, bed.height, left, right, outline.peak, outline.extent, tuple(openings), tuple(regions))
 
 
 def _check_span(case: Case, key: str, span: Sequence[float], limits: Sequence[float], level: float = math.inf) -> None:
     slack = _SAME * limits[1]
     if not limits[0] - slack <= span[0] < span[1] - 1000 * slack or span[1] > limits[1] + slack:
-        raise case.refusal(
-            key, f"must rise, and lie between {limits[0]:g} and {limits[1]:g} m; it is {span[0]:g} to {span[1]:g}"
-        )
+        problem = f"must rise, and lie between {limits[0]:g} and {limits[1]:g} m; it is {span[0]:g} to {span[1]:g}"
+        raise case.refusal(key, problem)
     if span[0] >= level or level + slack < span[1] < limits[1] - slack:
         raise case.refusal(key, f"cannot begin or end within the peak, above {level:g} m")
 
@@ -184,9 +178,8 @@ def _stretch(case: Case, outline: BedShape, key: str, face: Face, opening: Openi
     is_upright = opening.side in ("wall", "inner")
     _check_span(case, key, span, (low, high), outline.height if is_upright else math.inf)
     if is_upright and math.isclose(span[1], outline.height) and high > outline.height:
-        raise case.refusal(
-            key, f"cannot end just at the foot of the peak; end it below {outline.height:g} m, or leave out to"
-        )
+        problem = f"cannot end just at the foot of the peak; end it below {outline.height:g} m, or leave out to"
+        raise case.refusal(key, problem)
     return Stretch(face, opening.side, *span)
 
 
@@ -204,9 +197,8 @@ def _refuse_contact(case: Case, outline: BedShape, key: str, new: Stretch, other
             raise case.refusal(key, f"overlaps {name}")
         gap = min(math.dist(mine, theirs) for mine in ends(new) for theirs in ends(other))
         if other.face != new.face and gap <= _SAME * outline.height:
-            raise case.refusal(
-                key, f"touches {name}, so the air would pass without resistance; leave a sealed stretch between"
-            )
+            problem = f"touches {name}, so the air would pass without resistance; leave a sealed stretch between"
+            raise case.refusal(key, problem)
 
 
 def spaced(breaks: Sequence[float], density: Callable[[Floats], Floats], least: int) -> tuple[float, ...]:
@@ -242,7 +234,6 @@ def bed_mesh(shape: BedShape, edges: tuple[tuple[float, ...], ...]) -> CellMesh:
             regions[(offset > left) & (offset < right) & (height > bottom) & (height < top)] = index
         # Only the rows above the last break follow the peak, so that zones and openings keep their heights.
         level = shape.breaks(1)[-2]
-        points[:, 1] += (
-            (shape.top(points[:, 0]) - shape.height) * np.maximum(points[:, 1] - level, 0) / (shape.height - level)
-        )
+        rise = shape.top(points[:, 0]) - shape.height
+        points[:, 1] += (rise) * np.maximum(points[:, 1] - level, 0) / (shape.height - level)
     return CellMesh(points, cells, regions, cell_type, 1)

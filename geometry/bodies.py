@@ -33,10 +33,8 @@ def body_of(case: Case, materials: tuple[Material, ...], densities: list[float])
     sizes = [size for size in shape.half_sizes if math.isfinite(size)]
     if (ratio := max(sizes) / min(sizes)) > MOST_SLENDER:
         key = {"ellipsoid": "semi_axes", "cylinder": "length", "slab": "sides"}[grain.shape]
-        raise case.refusal(
-            f"grain.{key}",
-            f"the grain is {ratio:.3g} times as long as it is thick, and the limit is {MOST_SLENDER}; check the units",
-        )
+        problem = f"the grain is {ratio:.3g} times as long as it is thick, and the limit is {MOST_SLENDER}"
+        raise case.refusal(f"grain.{key}", f"{problem}; check the units")
     return _layered(case, shape), []
 
 

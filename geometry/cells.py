@@ -15,9 +15,8 @@ TENSOR_CELLS = {1: "interval", 2: "quadrilateral", 3: "hexahedron"}
 @cache
 def coordinate_element(cell_type: str, order: int) -> Any:
     """The Basix element that maps a reference cell onto a curved one."""
-    return basix.create_element(
-        basix.ElementFamily.P, basix.CellType[cell_type], order, basix.LagrangeVariant.equispaced
-    )
+    variant = basix.LagrangeVariant.equispaced
+    return basix.create_element(basix.ElementFamily.P, basix.CellType[cell_type], order, variant)
 
 
 @dataclass(frozen=True, eq=False)

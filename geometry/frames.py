@@ -63,9 +63,7 @@ def frame_of(body: Body, dimension: int) -> Frame:
         groups = body.shape.bounded_axes
     elif dimension == 2:
         groups = (tuple(axis for axis in range(3) if axis != body.symmetry_axis), (body.symmetry_axis or 0,))
-    balls = [
-        tuple(coordinate for coordinate, group in enumerate(groups) if group[0] in axes)
-        for axes in ROUND_AXES[body.shape.kind]
-    ]
+    round_axes = ROUND_AXES[body.shape.kind]
+    balls = [tuple(coordinate for coordinate, group in enumerate(groups) if group[0] in axes) for axes in round_axes]
     endless = [index for index, group in enumerate(groups) if math.isinf(body.shape.half_sizes[group[0]])]
     return Frame(groups, tuple(ball for ball in balls if ball), tuple(endless))

@@ -71,11 +71,8 @@ class Blocks:
             geo.mesh.setTransfiniteSurface(tag)
             geo.mesh.setRecombine(2, tag)
         else:
-            faces = [
-                self.add(np.moveaxis(corners, axis, 0)[end], [*counts[:axis], *counts[axis + 1 :]])
-                for axis in range(3)
-                for end in (0, 1)
-            ]
+            sides = [(np.moveaxis(corners, axis, 0), [*counts[:axis], *counts[axis + 1 :]]) for axis in range(3)]
+            faces = [self.add(face, across) for ends, across in sides for face in ends]
             tag = geo.addVolume([geo.addSurfaceLoop(faces)])
             order = [corners[i, j, k] for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]
             geo.mesh.setTransfiniteVolume(tag, [self.add(corner, ()) for corner in order])

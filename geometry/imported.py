@@ -134,11 +134,8 @@ def _read_meshio(path: Path) -> tuple[CellMesh, dict[str, int]]:
     cell_type, order, permutation = _MESHIO_CELLS[kinds[0]]
     cells = np.concatenate([source.cells[index].data for index in solid])[:, permutation]
 
-    arrays = {
-        name: np.concatenate([np.ravel(data[index]) for index in solid])
-        for name, data in source.cell_data.items()
-        if name != "gmsh:geometrical"
-    }
+    given = {name: data for name, data in source.cell_data.items() if name != "gmsh:geometrical"}
+    arrays = {name: np.concatenate([np.ravel(data[index]) for index in solid]) for name, data in given.items()}
     whole = [name for name, tags in arrays.items() if len(tags) == len(cells) and (tags == tags.round()).all()]
     whole = [name for name in _TAG_ARRAYS if name in whole][:1] or whole
     sets = {name: members for name, members in source.cell_sets.items() if not name.startswith("gmsh:")}

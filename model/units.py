@@ -139,10 +139,8 @@ def _split(text: str, kind: Kind) -> tuple[float, str]:
         raise ValueError(f"{quoted(text)} is not a {kind.name}; write, for example, {kind.example}")
     digits, unit = match.groups()
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", digits):
-        raise ValueError(
-            f"the comma in {quoted(text)} may mark decimals or thousands; "
-            f"write {digits.replace(',', '.')} or {digits.replace(',', '')}"
-        )
+        advice = f"write {digits.replace(',', '.')} or {digits.replace(',', '')}"
+        raise ValueError(f"the comma in {quoted(text)} may mark decimals or thousands; {advice}")
     return float(digits.replace(",", ".")), unit
 
 

@@ -65,9 +65,8 @@ class BedScene(Scene):
             velocity = [griddata((x, z), mesh["velocity"][:, axis], tuple(grid)) for axis in (0, 2)]
             panel.streamplot(*grid, *velocity, color="lightseagreen", linewidth=0.7, density=0.9, arrowsize=0.7)
         is_bin = self.result.summary["case"]["bed"]["shape"] == "bin"
-        panel.set(
-            aspect="equal", xlabel="radius, m" if is_bin else "offset, m", ylabel="height, m", title=self.caption(row)
-        )
+        across = "radius, m" if is_bin else "offset, m"
+        panel.set(aspect="equal", xlabel=across, ylabel="height, m", title=self.caption(row))
         panel.set(xlim=(x.min(), x.max()), ylim=(0, z.max()))
         panel.grid(False)
         figure.colorbar(colours, label=self.label, shrink=0.8)
@@ -84,9 +83,8 @@ class BedScene(Scene):
         sheet = pyvista.Plane(
             direction=(0, 0, 1), i_size=image.width, j_size=image.height, i_resolution=1, j_resolution=1
         )
-        plotter.add_mesh(
-            sheet, name="bed", texture=pyvista.Texture(np.array(image)), lighting=False, reset_camera=False
-        )
+        texture = pyvista.Texture(np.array(image))
+        plotter.add_mesh(sheet, name="bed", texture=texture, lighting=False, reset_camera=False)
 
     def aim(self, plotter: Any) -> None:
         plotter.enable_image_style()

@@ -26,7 +26,7 @@ from ..solvers.driver.checkpoint import Checkpoint, SteppedSystem
 from ..solvers.driver.level import Outputs, Record
 from ..solvers.results.solution import Solution
 from ..solvers.runtime.parallel import Comm, collectively, global_sum, on_root
-from ..solvers.runtime.timing import timed
+from ..solvers.runtime.progress import timed
 from ..solvers.time.trajectory import Snapshot
 from .migrations import checkpoint_from_1, description_in_1
 from .records import plain, read_json, write_columns
@@ -80,11 +80,8 @@ class Checkpoints:
         self.is_written = False
 
     def _opened(self, results: Path, resume: bool) -> dict[str, Any]:
-        if (
-            self.path.exists()
-            and not (self.path / _MARKER).exists()
-            and (self.path.is_file() or any(self.path.iterdir()))
-        ):
+        is_taken = self.path.is_file() or (self.path.is_dir() and any(self.path.iterdir()))
+        if is_taken and not (self.path / _MARKER).exists():
             raise InputError("was not written by grainfem, so it is not replaced; move it, or use -o", self.path)
         fresh = {"format": CHECKPOINT_FORMAT, "fingerprint": fingerprint(self._case), "solved": {}, "loop": None}
         fresh["case"] = plain(self._case.resolved())
@@ -174,16 +171,12 @@ class Checkpoints:
             self._writer.write(series.at, len(record.times))
 
         def publish() -> None:
-            write_columns(
-                self.path / "next.csv", {"time": record.times} | {name: record.history[name] for name in columns}
-            )
+            history = {name: record.history[name] for name in columns}
+            write_columns(self.path / "next.csv", {"time": record.times} | history)
             (self.path / "next.csv").replace(self.path / "history.csv")
             if self._writer:
-                write_collection(
-                    self.path / "next.pvd",
-                    record.times.tolist(),
-                    [f"{self._shown.name}/{name}" for name in self._writer.files],
-                )
+                files = [f"{self._shown.name}/{name}" for name in self._writer.files]
+                write_collection(self.path / "next.pvd", record.times.tolist(), files)
                 (self.path / "next.pvd").replace(self.path / "fields.pvd")
                 for old in set(self.path.glob("shown-*")) - {self._shown}:
                     shutil.rmtree(old)
@@ -195,17 +188,14 @@ class Checkpoints:
         if not saved or saved["discretization"] not in self._keys:
             return None
         nodes = system.node_map
-        current, *chunks = collectively(
-            self._comm, lambda: [self._read(names, nodes.cell_numbers) for names in (saved["state"], *saved["chunks"])]
-        )
+        files = (saved["state"], *saved["chunks"])
+        current, *chunks = collectively(self._comm, lambda: [self._read(names, nodes.cell_numbers) for names in files])
         totals = saved["totals"] * (nodes.comm.rank == 0)
         state, stored = (system.state_of(nodes.by_node(current[:, index]), totals) for index in (0, 1))
         kept = [nodes.by_node(chunk[:, row]) for chunk in chunks for row in range(chunk.shape[1])]
         self._chunks, self._rows_stored, self.is_level_restarted = list(saved["chunks"]), len(kept), False
-        snapshot, record = (
-            Snapshot(saved["time"], state, stored),
-            Record(np.array(saved["times"]), saved["history"], kept.__getitem__),
-        )
+        snapshot = Snapshot(saved["time"], state, stored)
+        record = Record(np.array(saved["times"]), saved["history"], kept.__getitem__)
         return Checkpoint(snapshot, saved["step"], saved["steps"], record, saved["monitors"], saved["switch"])
 
     def _read(self, names: list[str], cells: Any) -> Floats:

@@ -6,6 +6,7 @@ import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from ..model.errors import InputError, SolveError
@@ -43,15 +44,13 @@ class ResultFolder:
                 raise InputError("another run is writing here; choose another folder with -o", self.path) from None
             except OSError:
                 pass  # Some network file systems have no locks.
-            self._refuse_to_replace(
-                [str(file.relative_to(self.path)) for name in names for file in self.path.glob(name)]
-            )
+            present = [str(file.relative_to(self.path)) for name in names for file in self.path.glob(name)]
+            self._refuse_to_replace(present)
             shutil.rmtree(self.staging, ignore_errors=True)
             self.staging.mkdir()
         except OSError as error:
-            raise InputError(
-                f"cannot write results here ({error.strerror}); choose another with -o", self.path
-            ) from None
+            problem = f"cannot write results here ({error.strerror}); choose another with -o"
+            raise InputError(problem, self.path) from None
 
     def _refuse_to_replace(self, names: Sequence[str]) -> None:
         ours = {name for listed in self._manifest().values() for name in listed}
@@ -66,10 +65,10 @@ class ResultFolder:
         try:
             files = json.loads((self.path / MANIFEST).read_text(encoding="utf-8"))["files"]
             inside = self.path.resolve()
-            return {
-                kind: [name for name in names if (self.path / name).parent.resolve().is_relative_to(inside)]
-                for kind, names in files.items()
+            is_inside = {
+                name: (self.path / name).parent.resolve().is_relative_to(inside) for name in chain(*files.values())
             }
+            return {kind: [name for name in names if is_inside[name]] for kind, names in files.items()}
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             return {}
 

@@ -17,9 +17,8 @@ def checkpoint_from_1(saved: dict[str, Any]) -> dict[str, Any]:
     if "profiles" in notes:
         loop["history"]["profiles"] = np.array(notes.pop("profiles"))
     stress, strain, _ = notes.pop("sizes", (notes.pop("largest_stress", 0), notes.pop("largest_strain", 0), 0))
-    found = {
-        name: notes.pop(name) for name in ("hottest_grain", "peak_tension", "peak_strength_ratio") if name in notes
-    }
+    located = ("hottest_grain", "peak_tension", "peak_strength_ratio")
+    found = {name: notes.pop(name) for name in located if name in notes}
     extremes = {name: {"value": own.pop("value"), "time": own.pop("time"), "place": own} for name, own in found.items()}
     sizes = {"overshoot": notes.get("overshoot"), "stress_scale": stress, "largest_strain": strain}
     extremes |= {name: {"value": value, "time": 0.0, "place": {}} for name, value in sizes.items() if value}

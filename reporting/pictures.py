@@ -182,9 +182,8 @@ def _outlines(surface: Any) -> Any:
     places = np.unique((triangles.points / triangles.length * 1e6).round(), axis=0, return_inverse=True)[1]
     ends = triangles.regular_faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
     edges = np.sort(places[ends], axis=1) @ [len(places), 1]
-    layered = np.unique(
-        np.column_stack([edges, np.repeat(triangles.cell_data["region"], 3)]), axis=0, return_index=True
-    )
+    regions = np.repeat(triangles.cell_data["region"], 3)
+    layered = np.unique(np.column_stack([edges, regions]), axis=0, return_index=True)
     is_shared = np.append(np.diff(layered[0][:, 0]) == 0, False)
     return triangles.points[ends[layered[1][is_shared]]].reshape(-1, 3)
 

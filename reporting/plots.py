@@ -75,16 +75,14 @@ def profile_figure(path: Path) -> Figure:
     names = [name for name in list(rows[0])[4:] if name != "radial_stress"]
     figure, axes = new_figure(len(names), height=2.8, sharex=True)
     for probe in list(dict.fromkeys(row["probe"] for row in rows))[:10]:
-        table = np.array(
-            [[row[name] for name in ("time", "radius", *names)] for row in rows if row["probe"] == probe], dtype=float
-        )
+        cells = [[row[name] for name in ("time", "radius", *names)] for row in rows if row["probe"] == probe]
+        table = np.array(cells, dtype=float)
         table = table.reshape(len(np.unique(table[:, 0])), -1, table.shape[1])
         for column, (panel, name) in enumerate(zip(axes, names, strict=True), 2):
             chosen = table[np.ptp(table[..., column], axis=1).argmax()]
             unit, size = ("MPa", 1e6) if unit_of(name) == "Pa" else (None, 1.0)
-            panel.plot(
-                1e3 * chosen[:, 1], chosen[:, column] / size, label=literal(f"{probe}, {duration(chosen[0, 0])}")
-            )
+            label = literal(f"{probe}, {duration(chosen[0, 0])}")
+            panel.plot(1e3 * chosen[:, 1], chosen[:, column] / size, label=label)
             panel.set_ylabel(labelled(name, unit))
             panel.legend(fontsize=8, frameon=False)
     axes[-1].set_xlabel("distance from the kernel's centre, mm")

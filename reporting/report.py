@@ -45,12 +45,8 @@ def _pictures(*paths: Path) -> list[tuple[str, str]]:
 def _inputs(item: Any, key: str = "") -> Iterator[tuple[str, str]]:
     is_list_of_tables = isinstance(item, list) and all(isinstance(entry, dict) for entry in item)
     if is_list_of_tables or (isinstance(item, dict) and key.count(".") < 1 + 2 * ("layers" in key)):
-        named = (
-            ((entry.get("name", index), entry) for index, entry in enumerate(item))
-            if is_list_of_tables
-            else item.items()
-        )
-        for name, value in named:
+        named = {own.get("name", index): own for index, own in enumerate(item)} if is_list_of_tables else item
+        for name, value in named.items():
             yield from _inputs(value, f"{key}.{name}".lstrip("."))
     elif key not in ("title", "format") and not key.endswith(".name"):
         text = item if isinstance(item, str) else wording.inline(item)
@@ -58,13 +54,10 @@ def _inputs(item: Any, key: str = "") -> Iterator[tuple[str, str]]:
 
 
 def _background(summary: dict[str, Any]) -> list[Section]:
-    sources = [
-        (entry["key"], entry.get("source") or f"Estimate. {entry['estimate']}") for entry in summary.get("sources", ())
-    ]
-    return [
-        Section("Inputs", tables=[(list(_inputs(summary["case"])), False)], notes=summary.get("notes", ())),
-        Section("Sources", tables=[(sources, False)]),
-    ]
+    entries = summary.get("sources", ())
+    sources = [(entry["key"], entry.get("source") or f"Estimate. {entry['estimate']}") for entry in entries]
+    inputs = Section("Inputs", tables=[(list(_inputs(summary["case"])), False)], notes=summary.get("notes", ()))
+    return [inputs, Section("Sources", tables=[(sources, False)])]
 
 
 def _run(folder: Path, staging: Path, summary: dict[str, Any]) -> list[Section]:
@@ -81,45 +74,31 @@ def _run(folder: Path, staging: Path, summary: dict[str, Any]) -> list[Section]:
         scene.images([scene.telling_row()])[0].save(staging / f"field_{name}.png")
     verdict = "was met" if summary["tolerance_met"] else "was NOT met"
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
+    answers = wording.answer_rows(summary) + wording.number_rows(summary, wording.ANSWERS)
+    lead = f"The tolerance of {summary['case']['solver']['tolerance']:g} {verdict}."
+    timing = f"Solved in {summary['timings']['solve']:.2g} s on {summary['ranks']} rank(s), with {versions}."
     return [
-        Section(
-            "Answer",
-            tables=[
-                (wording.answer_rows(summary) + wording.number_rows(summary, wording.ANSWERS), False),
-                (wording.history_rows(result.history), True),
-            ],
-            warnings=summary["warnings"],
-        ),
+        Section("Answer", "", [(answers, False), (wording.history_rows(result.history), True)], summary["warnings"]),
         Section("Curves", pictures=_pictures(staging / "history.png", staging / "profiles.png")),
         Section("Fields", pictures=_pictures(*(staging / f"field_{name}.png" for name in names))),
         Section("Scales", tables=[(wording.number_rows(summary, wording.SCALES), False)]),
         *_background(summary),
-        Section(
-            "Accuracy",
-            f"The tolerance of {summary['case']['solver']['tolerance']:g} {verdict}.",
-            [(wording.number_rows(summary, wording.ACCURACY), False)],
-            notes=[f"Solved in {summary['timings']['solve']:.2g} s on {summary['ranks']} rank(s), with {versions}."],
-        ),
+        Section("Accuracy", lead, [(wording.number_rows(summary, wording.ACCURACY), False)], notes=[timing]),
     ]
 
 
 def _fit(folder: Path, staging: Path, summary: dict[str, Any]) -> list[Section]:
     names = list(summary["parameters"])
-    correlation = [
-        ["", *names],
-        *([name, *(f"{value:.3f}" for value in row)] for name, row in zip(names, summary["correlation"], strict=True)),
-    ]
+    rows = ([name, *(f"{value:.3f}" for value in row)] for name, row in zip(names, summary["correlation"], strict=True))
+    error = wording.number(summary["error_estimate"], digits=2)
     lead = f"The root mean square residual is {summary['rmse']:.3g}."
     return [
         Section("Fitted values", lead, [(wording.estimate_rows(summary), True)], summary["warnings"]),
         Section("Curves", pictures=_pictures(folder / "fit.png")),
-        Section("Correlations", tables=[(correlation, True)]),
+        Section("Correlations", tables=[([["", *names], *rows], True)]),
         Section("Data", notes=[f"{curve['label']}: {' '.join(curve['notes'])}" for curve in summary["curves"]]),
         *_background(summary),
-        Section(
-            "Accuracy",
-            notes=[f"The model's own error is {wording.number(summary['error_estimate'], digits=2)} of its range."],
-        ),
+        Section("Accuracy", notes=[f"The model's own error is {error} of its range."]),
     ]
 
 
@@ -144,9 +123,8 @@ def _validation(folder: Path, staging: Path, summary: dict[str, Any]) -> list[Se
     sections = [Section("Verdict", f"{len(checks) - len(misses)} of {len(checks)} checks passed.", warnings=misses)]
     for group in dict.fromkeys(check["group"] for check in checks):
         rows = [row[1:] for row in wording.check_rows([check for check in checks if check["group"] == group])]
-        sections.append(
-            Section(group.capitalize(), tables=[(rows, True)], pictures=_pictures(folder / f"{Path(group).name}.png"))
-        )
+        pictures = _pictures(folder / f"{Path(group).name}.png")
+        sections.append(Section(group.capitalize(), tables=[(rows, True)], pictures=pictures))
     return sections
 
 
@@ -174,8 +152,7 @@ def write_report(folder: Path, staging: Path) -> None:
         except KeyError as missing:
             raise InputError(f"was changed since grainfem wrote it: it lacks {missing}", folder / name) from None
         title = title or summary.get("title") or ("Validation" if "checks" in summary else folder.resolve().name)
-    template = jinja2.Template(
-        Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8"), autoescape=True, trim_blocks=True
-    )
+    source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True)
     page = template.render(title=title, sections=sections, version=metadata.version("grainfem"))
     (staging / "report.html").write_text(page, encoding="utf-8")

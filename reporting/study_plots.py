@@ -27,16 +27,11 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
     for index, (about, curve) in enumerate(zip(summary["curves"], curves, strict=True)):
         main, below = axes[units.index(unit_of(about["observe"])) :: len(units)]
         times, colour = curve["time"] / length, f"C{index % 10}"
-        dots = {
-            "color": colour,
-            "markersize": 4 if len(times) < 300 else 1,
-            "alpha": 0.6,
-            "rasterized": len(times) > 2000,
-        }
+        dots = {"color": colour, "markersize": 4 if len(times) < 300 else 1, "alpha": 0.6}
+        dots["rasterized"] = len(times) > 2000
         main.plot(times, curve["measured"], "o", label=literal(about["label"]), **dots)
-        main.plot(
-            times, curve["fitted"], color="black", linewidth=1, label="fitted" if index == len(curves) - 1 else None
-        )
+        label = "fitted" if index == len(curves) - 1 else None
+        main.plot(times, curve["fitted"], color="black", linewidth=1, label=label)
         main.set_ylabel(literal(labelled(about["observe"])))
         main.legend(fontsize=8, frameon=False)
         below.plot(times, curve["residual"], "o", **dots)
@@ -81,9 +76,8 @@ def response_figure(
         above.set(title=f"{labelled(cause, '')}: a step of {step}", xlabel=f"time, {unit}", ylabel="change, K")
         gains = np.abs(response[:, :, index])
         below.loglog(frequencies, gains)
-        below.set(
-            xlabel="angular frequency, rad/s", ylabel=f"gain, K per {step[2:]}", ylim=gains.max() * np.array([1e-3, 2])
-        )
+        limits = gains.max() * np.array([1e-3, 2])
+        below.set(xlabel="angular frequency, rad/s", ylabel=f"gain, K per {step[2:]}", ylim=limits)
     axes[0].legend(fontsize=8, frameon=False)
     return figure
 
@@ -115,9 +109,8 @@ def sweep_figure(summary: Mapping[str, Any]) -> Figure:
     if is_numeric and rows and 0 < 30 * min(row[across] for row in rows) < max(row[across] for row in rows):
         axes[-1].set_xscale("log")
     if others and 0 < len(lines) <= 12:
-        figure.legend(
-            *axes[0].get_legend_handles_labels(), fontsize=8, frameon=False, loc="outside lower center", ncols=2
-        )
+        entries = axes[0].get_legend_handles_labels()
+        figure.legend(*entries, fontsize=8, frameon=False, loc="outside lower center", ncols=2)
     axes[-1].set_xlabel(literal(f"{across} (SI, °C)"))
     figure.suptitle(literal(summary["title"]))
     return figure

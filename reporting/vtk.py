@@ -113,9 +113,7 @@ class FieldWriter:
 
 
 def write_collection(path: Path, times: Sequence[float], files: Sequence[str]) -> None:
-    entries = [
-        f'<DataSet timestep="{time!r}" part="0" file="{file}"/>' for time, file in zip(times, files, strict=True)
-    ]
-    path.write_text(
-        "\n".join([_OPENING.format("Collection") + ">", "<Collection>", *entries, "</Collection>", "</VTKFile>\n"])
-    )
+    pairs = zip(times, files, strict=True)
+    entries = [f'<DataSet timestep="{time!r}" part="0" file="{file}"/>' for time, file in pairs]
+    lines = [_OPENING.format("Collection") + ">", "<Collection>", *entries, "</Collection>", "</VTKFile>\n"]
+    path.write_text("\n".join(lines))

@@ -38,24 +38,18 @@ def _of_method(outcome: Outcome) -> Iterator[str]:
         return
     share = f"{float(f'{100 * error.value:.2g}'):g} %"
     if outcome.case.bed:
-        yield (
-            f'The grain model "{summary.method}" is an approximation: after a step in the air, it puts one '
-            f"kernel's mean off by up to {share} of the step."
-        )
+        effect = f"after a step in the air, it puts one kernel's mean off by up to {share} of the step"
+        yield f'The grain model "{summary.method}" is an approximation: {effect}.'
     else:
         size = "after a step in the air it is off by up to" if error.is_after_step else "here it is off by"
-        yield (
-            f'The method "{summary.method}" is an approximation, and {size} {share} of the range in {error.column}; '
-            f'the method "{error.exact_method}" has no such error.'
-        )
+        effect = f'{size} {share} of the range in {error.column}; the method "{error.exact_method}" has no such error'
+        yield f'The method "{summary.method}" is an approximation, and {effect}.'
 
 
 def _of_answers(outcome: Outcome) -> Iterator[str]:
     summary, until = outcome.summary, outcome.case.time.until
-    for name, time in (
-        ("moisture", summary.time_to_target_moisture),
-        ("temperature", summary.time_to_target_temperature),
-    ):
+    times = {"moisture": summary.time_to_target_moisture, "temperature": summary.time_to_target_temperature}
+    for name, time in times.items():
         if math.isnan(time or 0):
             yield f"The mean {name} did not reach its target within the run."
     if summary.stop_time == 0:
@@ -65,10 +59,8 @@ def _of_answers(outcome: Outcome) -> Iterator[str]:
     if summary.fan_starts == 0:
         yield "The controller never started the fan."
     if summary.pressure_drop and abs(summary.pressure_drop.value) > _STRONGEST_FAN:
-        yield (
-            f"The pressure drop reaches {summary.pressure_drop.value:.3g} Pa, more than a fan gives. "
-            'A bare flow is in m³/s and a bare velocity in m/s; write, for example, "5000 m^3/h".'
-        )
+        advice = 'A bare flow is in m³/s and a bare velocity in m/s; write, for example, "5000 m^3/h".'
+        yield f"The pressure drop reaches {summary.pressure_drop.value:.3g} Pa, more than a fan gives. {advice}"
     for limit, use in ((summary.safe_temperature, "this crop"), (summary.seed_temperature, "seed")):
         if summary.hottest_grain and limit is not None and (hottest := summary.hottest_grain.value) > limit + 0.05:
             yield f"The grain reaches {hottest:.1f} °C, above the {limit:g} °C that is safe for {use}."
@@ -81,14 +73,12 @@ def _states_seen(outcome: Outcome) -> dict[str, tuple[float, float]]:
     """The range of the kernels' mean states, which is what published ranges refer to."""
     kernel, summary, columns = outcome.simulation.kernel, outcome.summary, outcome.simulation.problem.columns
     seen = {name: signal.bounds(kernel.end) for name, signal in kernel.prescribed.items()}
-    extremes = {
-        "temperature": (summary.hottest_grain, summary.coldest_spot),
-        "moisture": (summary.wettest_layer, summary.driest_layer),
-    }
+    extremes = {"temperature": (summary.hottest_grain, summary.coldest_spot)}
+    extremes["moisture"] = summary.wettest_layer, summary.driest_layer
     for quantity in (name for name in extremes if kernel.field(name)):
         means = [name for name, column in columns.items() if (column.quantity, column.part) == (quantity, "mean")]
         values = np.hstack(
-            [*(found.value for found in extremes[quantity] if found), *map(outcome.solution.history.__getitem__, means)]
+            [outcome.solution.history[name] for name in means] + [at.value for at in extremes[quantity] if at]
         )
         seen[quantity] = float(values.min()), float(values.max())
     return seen

@@ -103,12 +103,9 @@ def number(value: Any, unit: str = "", digits: int = 5) -> str:
 
 def number_rows(summary: dict[str, Any], labels: Mapping[str, str] = LABELS) -> list[tuple[str, str]]:
     """An error of exactly 0 belongs to something that was not solved, and is left out."""
-    return [
-        (label, number(summary[key], unit_of(key), 2 if key in ACCURACY else 5))
-        for key, label in labels.items()
-        if summary.get(key) is not None
-        and (summary[key] or key not in ("overshoot", "energy_balance", "water_balance"))
-    ]
+    idle = [key for key in ("overshoot", "energy_balance", "water_balance") if summary.get(key) == 0]
+    shown = [key for key in labels if summary.get(key) is not None and key not in idle]
+    return [(labels[key], number(summary[key], unit_of(key), 2 if key in ACCURACY else 5)) for key in shown]
 
 
 _EXTREMES = {
@@ -126,11 +123,8 @@ def _both_bases(moisture: float) -> str:
 
 
 def answer_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    rows = [
-        (label, _both_bases(summary[key]["dry_basis"]))
-        for key, label in (("final_moisture", "Final mean moisture"), ("target_moisture", "Target moisture"))
-        if key in summary
-    ]
+    labels = {"final_moisture": "Final mean moisture", "target_moisture": "Target moisture"}
+    rows = [(label, _both_bases(summary[key]["dry_basis"])) for key, label in labels.items() if key in summary]
     for key, label in _EXTREMES.items():
         if found := summary.get(key):
             unit = unit_of(key)
@@ -145,9 +139,8 @@ def answer_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             rows.append((label, ", ".join(parts)))
     if wet := summary.get("condensation"):
         parts = [f"between {duration(wet['first_time'])} and {duration(wet['last_time'])}"]
-        parts += [
-            f"{name} {wet[name][0]:.3g} to {wet[name][1]:.3g} m" for name in ("heights", "offsets") if name in wet
-        ]
+        axes = ("heights", "offsets")
+        parts += [f"{name} {wet[name][0]:.3g} to {wet[name][1]:.3g} m" for name in axes if name in wet]
         rows.append(("Condensation", ", ".join(parts)))
     elif "condensation" in summary:
         rows.append(("Condensation", "none"))

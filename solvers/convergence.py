@@ -10,8 +10,7 @@ from typing import Any, Protocol
 from .driver.checkpoint import CheckpointStore
 from .driver.level import Problem
 from .results.solution import Solution, distance
-from .runtime.progress import Progress, within
-from .runtime.timing import Stopwatch
+from .runtime.progress import Progress, Stopwatch, within
 from .time import breakpoints
 
 _log = logging.getLogger(__name__)
@@ -55,7 +54,6 @@ class LevelStore(CheckpointStore, Protocol):
         """What a level gave, without its fields."""
 
     def begin(self, discretization: Any) -> None: ...
-
     def finish(self, solution: Solution) -> None: ...
 
 

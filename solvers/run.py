@@ -11,8 +11,7 @@ from .monitors.integrals import water_totals
 from .results.solution import Solution
 from .results.summary import Summary
 from .runtime.parallel import WORLD, Comm, collectively
-from .runtime.progress import Progress, silent, within
-from .runtime.timing import Stopwatch
+from .runtime.progress import Progress, Stopwatch, silent, within
 
 _log = logging.getLogger(__name__)
 MAX_FIELD_BYTES = 10e9

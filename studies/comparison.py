@@ -16,8 +16,7 @@ from ..solvers.convergence import converge
 from ..solvers.kernel.simulation import KernelSimulation
 from ..solvers.results.solution import errors_against
 from ..solvers.run import simulate, simulation_of
-from ..solvers.runtime.progress import Progress, within
-from ..solvers.runtime.timing import Stopwatch
+from ..solvers.runtime.progress import Progress, Stopwatch, within
 
 COMPARISON_FORMAT = 1
 _METHOD_OPTIONS = ("mesh_size", "degree", "time_step", "terms")
@@ -76,9 +75,8 @@ def _methods(case: Case, progress: Progress) -> Comparison:
     for method in get_args(Method)[1:]:
         try:
             # The case's own mesh, step or number of terms goes with its own method.
-            simulation = (
-                own if method == own.kernel.method else simulation_of(plain.with_values({"solver.method": method}))
-            )
+            is_own = method == own.kernel.method
+            simulation = own if is_own else simulation_of(plain.with_values({"solver.method": method}))
         except InputError as refusal:
             skipped[method] = refusal.problem.rpartition(";")[0] or refusal.problem
             continue
@@ -92,11 +90,6 @@ def _methods(case: Case, progress: Progress) -> Comparison:
             row["stop_time"] = solution.stop_time
         rows.append(row | {"unknowns": solution.summary.unknowns, "seconds": seconds})
         histories[method] = {"time": solution.times, "error": np.max(list(errors.values()), axis=0)} | solution.history
-    summary = {
-        "kind": "methods",
-        "reference": {"method": exact.kernel.method, "error_estimate": reference.estimate},
-        "rows": rows,
-        "skipped": skipped,
-        "warnings": list(own.kernel.warnings),
-    }
+    summary = {"kind": "methods", "reference": {"method": exact.kernel.method, "error_estimate": reference.estimate}}
+    summary |= {"rows": rows, "skipped": skipped, "warnings": list(own.kernel.warnings)}
     return Comparison(summary, histories)

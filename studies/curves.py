@@ -42,10 +42,8 @@ def read_measurements(case: Case, files: Sequence[Path]) -> list[Measurement]:
     if len(files) not in (wanting, min(1, wanting)):
         raise case.refusal("fit.curves", f"{wanting} curves have no file of their own, but {len(files)} were given")
     given = iter(list(files) * wanting)
-    return [
-        _measurement(case, curve, index, case.path_of(curve.file) if curve.file else next(given))
-        for index, curve in enumerate(curves)
-    ]
+    paths = [case.path_of(curve.file) if curve.file else next(given) for curve in curves]
+    return [_measurement(case, curve, index, paths[index]) for index, curve in enumerate(curves)]
 
 
 def _measurement(case: Case, curve: FitCurve, index: int, path: Path) -> Measurement:

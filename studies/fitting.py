@@ -67,9 +67,8 @@ class _Model:
     def _add(self, case: Case, owner: int | None, listed_in: str, key: str) -> None:
         assert case.fit is not None
         key, curve = _DELAY if key == "delay" else key, self.curves[owner or 0]
-        if any(
-            key == other.key and at in (None, owner) for other, at in zip(self.parameters, self.owners, strict=True)
-        ):
+        listed = zip(self.parameters, self.owners, strict=True)
+        if any(key == other.key and at in (None, owner) for other, at in listed):
             raise case.refusal(listed_in, f"{quoted(key)} is listed twice")
         for index, table in enumerate(case.fit.curves if owner is None else ()):
             if key in dict(flattened(table.set)) or (key == _DELAY and table.delay is not None):
@@ -94,11 +93,8 @@ class _Model:
             case, times = self.setting(index, variables)
             # A row that the delay has moved to within a hair of the start must not dictate the mesh.
             times = np.unique(times)
-            times = (
-                times[times >= 0.1 * np.median(np.diff(times, prepend=0))]
-                if times[-1]
-                else self.curves[index].times[-1:]
-            )
+            earliest = 0.1 * np.median(np.diff(times, prepend=0))
+            times = times[times >= earliest] if times[-1] else self.curves[index].times[-1:]
             solver = case.solver.model_copy(update={"tolerance": max(tolerance or 0, case.solver.tolerance)})
             simulation = simulation_of(case.at_times(times).model_copy(update={"solver": solver}))
             found.append(converge(simulation, within(self._progress, "choosing the mesh")))
@@ -113,9 +109,8 @@ class _Model:
         predicted = []
         for index, curve in enumerate(self.curves):
             case, times = self.setting(index, variables)
-            solution = simulation_of(case.at_times(np.unique(np.append(times, max(times[-1], 1e-9))))).solve(
-                self.discretizations[index], silent
-            )
+            simulation = simulation_of(case.at_times(np.unique(np.append(times, max(times[-1], 1e-9)))))
+            solution = simulation.solve(self.discretizations[index], silent)
             predicted.append(solution.history[curve.column.name][np.searchsorted(solution.times, times * (1 - 1e-11))])
         return predicted
 
@@ -157,9 +152,8 @@ def fit_case(case: Case, files: Sequence[Path], progress: Progress) -> FitResult
         raise case.refusal("fit.parameters", f"{count} parameters need at least {count + 1} rows of data, not {rows}")
     if len({curve.uncertainty is None for curve in model.curves}) > 1:
         raise case.refusal("fit.curves", "give an uncertainty for every curve, or for none")
-    least_noise = LEAST_NOISE * max(
-        _spread(model.curves, c.column) / s for c, s in zip(model.curves, model.scales, strict=True)
-    )
+    spreads = (_spread(model.curves, c.column) / s for c, s in zip(model.curves, model.scales, strict=True))
+    least_noise = LEAST_NOISE * max(spreads)
 
     start = np.zeros(count)
     model.discretize(start, tolerance=1e-3)
@@ -179,13 +173,9 @@ def fit_case(case: Case, files: Sequence[Path], progress: Progress) -> FitResult
     best, uncertainty = search(start)
     is_exact = best.cost < rows * least_noise**2
     if not is_exact and (not uncertainty.is_determined.all() or _is_patterned(best.residuals)):
-        rival = min(
-            (
-                least_squares.minimize(model.residuals, other, step, precision=1e-4)
-                for other in least_squares.other_starts(count)
-            ),
-            key=lambda found: np.nan_to_num(found.cost, nan=np.inf),
-        )
+        starts = least_squares.other_starts(count)
+        rivals = (least_squares.minimize(model.residuals, other, step, precision=1e-4) for other in starts)
+        rival = min(rivals, key=lambda found: np.nan_to_num(found.cost, nan=np.inf))
         if rival.cost < best.cost * (1 - 1 / rows):
             best, uncertainty = search(rival.variables)
     return _result(case, model, best, uncertainty, least_noise)
@@ -217,9 +207,8 @@ def _derived(model: _Model, best: Minimum, uncertainty: Uncertainty) -> dict[str
     gradients = least_squares.jacobian(logarithms, best.variables, 1e-4, central=True) if values else np.zeros((0, 0))
     points = [logarithms(variables) for variables in (best.variables, *uncertainty.rivals)]
     for (name, value), gradient, spread in zip(values.items(), gradients, np.ptp(points, axis=0), strict=True):
-        width, doubt = (
-            uncertainty.half_width(gradient, matrix) for matrix in (uncertainty.covariance, uncertainty.doubt)
-        )
+        matrices = (uncertainty.covariance, uncertainty.doubt)
+        width, doubt = (uncertainty.half_width(gradient, matrix) for matrix in matrices)
         is_free_of_doubt = (np.abs(gradient[~uncertainty.is_determined]) < 1e-6).all()
         is_determined = doubt < math.log(10) if is_free_of_doubt else max(doubt, spread) < 0.15
         derived[name] = _estimate(value, value * width / uncertainty.quantile, min(width, 50), True, is_determined)
@@ -234,9 +223,8 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
         value, error = item.value(best.variables[index]), float(errors[index])
         width = uncertainty.quantile * error * (item.step or 1)
         is_determined = bool(uncertainty.is_determined[index])
-        parameters[item.name] = _estimate(
-            value, error * item.slope(best.variables[index]), width, item.step is None, is_determined
-        )
+        spread = error * item.slope(best.variables[index])
+        parameters[item.name] = _estimate(value, spread, width, item.step is None, is_determined)
         if owner is None or item.key == _DELAY:
             changes[item.name] = value
         else:
@@ -281,18 +269,18 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
 
 def _warnings(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, least_noise: float) -> list[str]:
     warnings = []
-    names = [
-        item.name for item, is_known in zip(model.parameters, uncertainty.is_determined, strict=True) if not is_known
-    ]
+    pairs = zip(model.parameters, uncertainty.is_determined, strict=True)
+    names = [item.name for item, is_known in pairs if not is_known]
     if len(names) > 1:
         warnings.append(
             f"The data cannot separate {', '.join(names[:-1])} and {names[-1]}: other values fit as well, so none is "
             "given. Fix some of them at known values, or measure something else."
         )
     elif names:
-        warnings.append(
+        reason = (
             f"The data cannot determine {names[0]}: a value ten times larger or smaller fits as well, so none is given."
         )
+        warnings.append(reason)
     if not best.is_converged:
         warnings.append("The search stopped before it converged; start from these values and fit again.")
     if _is_patterned(best.residuals) and best.cost > len(best.residuals) * (3 * least_noise) ** 2:

@@ -91,9 +91,8 @@ class Uncertainty:
 def assess(residuals: Residuals, best: Minimum, step: float, least_noise: float) -> Uncertainty:
     """Linearized errors, and a test of each doubtful variable against the data itself."""
     count, freedom = len(best.variables), len(best.residuals) - len(best.variables)
-    _, strengths, directions = np.linalg.svd(
-        jacobian(residuals, best.variables, step, central=True), full_matrices=False
-    )
+    slopes = jacobian(residuals, best.variables, step, central=True)
+    _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
     floor = max(1e-7 * strengths[0], 1e-5 * least_noise)
     shape = directions.T / np.maximum(strengths, floor) ** 2 @ directions
     variance = best.cost / freedom

@@ -39,9 +39,8 @@ class LinearModel:
     def response(self, frequencies: Any) -> Any:
         """[frequency, output, input], complex."""
         identity = np.eye(len(self.A))
-        return np.array(
-            [self.C @ np.linalg.solve(1j * omega * identity - self.A, self.B) + self.D for omega in frequencies]
-        )
+        matrices = [self.C @ np.linalg.solve(1j * omega * identity - self.A, self.B) + self.D for omega in frequencies]
+        return np.array(matrices)
 
     def step_response(self, times: Floats) -> Floats:
         """[time, output, input], at equally spaced times from 0."""
@@ -63,9 +62,8 @@ def linearize_case(case: Case, progress: Progress) -> LinearModel:
     assert isinstance(given, BedSimulation)
     flow, start = given.problem.flow, given.kernel.start["temperature"]
     if not flow.is_constant or flow(0.0) <= 0:
-        raise case.refusal(
-            "air.flow" if case.air.flow else "air.velocity", "a linear model needs one steady, positive flow"
-        )
+        problem = "a linear model needs one steady, positive flow"
+        raise case.refusal("air.flow" if case.air.flow else "air.velocity", problem)
     air = given.kernel.stream.properties(0.0)
     # The air's properties stay those of the case, whatever temperature is tried.
     steady: dict[str, Any] = {f"air.{name}": float(value) for name, value in vars(air).items()}
@@ -89,9 +87,8 @@ def linearize_case(case: Case, progress: Progress) -> LinearModel:
         warnings.append(f"{key} varies, so the model holds only near {start:g} °C.")
     if best.estimate > case.solver.tolerance:
         warnings.append(f"The model's error is about {best.estimate:.2g}, above solver.tolerance.")
-    return LinearModel(
-        *matrices, ("inlet_temperature", "heat_source"), outputs, case.time.end, frequencies, tuple(warnings)
-    )
+    inputs = ("inlet_temperature", "heat_source")
+    return LinearModel(*matrices, inputs, outputs, case.time.end, frequencies, tuple(warnings))
 
 
 def _full_model(case: Case, resting: BedSystem, nudged: BedSystem, outputs: tuple[str, ...]) -> tuple[Any, ...]:
@@ -106,26 +103,22 @@ def _full_model(case: Case, resting: BedSystem, nudged: BedSystem, outputs: tupl
 
     def measured(system: BedSystem, state: Floats) -> list[Floats]:
         row = shown[system].row(0.0, system.values(state))
-        return [
-            *(weights * part[:-1] for part in system.balance(0.0, state, still)),
-            np.array([row[name] for name in outputs]),
-        ]
+        stored, gain = (weights * part[:-1] for part in system.balance(0.0, state, still))
+        return [stored, gain, np.array([row[name] for name in outputs])]
 
     base, columns = measured(resting, rest), []
     for index in range(count):
         state = rest.copy()
         state[index] += _NUDGE
-        changes = [
-            (moved - resting_part) / _NUDGE for moved, resting_part in zip(measured(resting, state), base, strict=True)
-        ]
+        pairs = zip(measured(resting, state), base, strict=True)
+        changes = [(moved - resting_part) / _NUDGE for moved, resting_part in pairs]
         columns.append([sparse.csc_array(change[:, None]) for change in changes])
     storage, gain, reading = (sparse.hstack(part, format="csc") for part in zip(*columns, strict=True))
     _, from_inlet, through = (moved - part for moved, part in zip(measured(nudged, rest), base, strict=True))
     kernel, basis = resting.kernels.kernel, resting.kernels.basis
     density = kernel.initial["density"]
-    heated = np.append(
-        np.zeros(resting.nodes), np.repeat((density[basis.regions] * basis.weights) @ basis.values, resting.nodes)
-    )
+    masses = (density[basis.regions] * basis.weights) @ basis.values
+    heated = np.append(np.zeros(resting.nodes), np.repeat(masses, resting.nodes))
     drive = np.column_stack([from_inlet, weights * heated])
     return storage, gain, drive, reading, np.column_stack([through, 0 * through])
 
@@ -139,10 +132,8 @@ def _reduced(
         follows, driven = -solver.solve(gain[is_empty][:, kept].toarray()), -solver.solve(drive[is_empty])
         through, drive = through + reading[:, is_empty] @ driven, drive[kept] + gain[kept][:, is_empty] @ driven
         reading = sparse.csc_array(reading[:, kept] + reading[:, is_empty] @ follows)
-        storage, gain = (
-            storage[kept][:, kept],
-            sparse.csc_array(gain[kept][:, kept] + gain[kept][:, is_empty] @ follows),
-        )
+        storage = storage[kept][:, kept]
+        gain = sparse.csc_array(gain[kept][:, kept] + gain[kept][:, is_empty] @ follows)
     states = np.array([splu((1j * omega * storage - gain).tocsc()).solve(drive + 0j) for omega in frequencies])
     exact = np.array([reading @ state for state in states])
     snapshots = np.hstack(list(states / np.abs(states).max(axis=(0, 1))))
@@ -150,11 +141,8 @@ def _reduced(
     for order in np.unique(np.geomspace(2, shapes.shape[1], 30).round().astype(int)):
         basis = shapes[:, :order]
         mass = basis.T @ (storage @ basis)
-        matrices = (
-            np.linalg.solve(mass, basis.T @ (gain @ basis)),
-            np.linalg.solve(mass, basis.T @ drive),
-            reading @ basis,
-        )
+        dynamics, inputs = (np.linalg.solve(mass, basis.T @ part) for part in (gain @ basis, drive))
+        matrices = dynamics, inputs, reading @ basis
         response = LinearModel(*matrices, 0 * through, (), (), 0.0, frequencies).response(frequencies)
         if (np.abs(response - exact).max(axis=(0, 1)) <= 0.1 * tolerance * np.abs(exact).max(axis=(0, 1))).all():
             break

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -108,39 +109,26 @@ class _Search:
         """`caution` keeps the search this share inside each limit, so that its best survives a finer solve."""
         summary, solution = outcome.summary, outcome.solution
         watched = solution.history[self.until.column]
-        short = (
-            0.0
-            if solution.stop_time is not None
-            else float(self.until.margin(watched[-1]) / self.until.margin(watched[0]))
-        )
-        measures: dict[str, Any] = {
-            "time": solution.stop_time,
-            "energy": (summary.heater_energy or 0) + (summary.fan_energy or 0) or None,
-        }
+        is_reached = solution.stop_time is not None
+        short = 0.0 if is_reached else float(self.until.margin(watched[-1]) / self.until.margin(watched[0]))
+        energy = (summary.heater_energy or 0) + (summary.fan_energy or 0)
+        measures: dict[str, Any] = {"time": solution.stop_time, "energy": energy or None}
         peaks = {"hottest_grain": summary.hottest_grain, "peak_tension": summary.peak_tension}
         measures |= {name: peak.value for name, peak in peaks.items() if peak}
         if not summary.hottest_grain and outcome.case.air.temperature:  # The kernel is at the air's temperature.
             measures["hottest_grain"] = outcome.simulation.kernel.stream.supply.bounds(solution.times[-1] or 1)[1]
         spent = float(solution.times[-1]) if self.settings.minimize == "time" else measures["energy"] or 0.0
-        scales = {
-            "hottest_grain": solution.scales.get("mean_temperature", 10.0),
-            "peak_tension": self.limits.get("peak_tension", 1),
-        }
+        scales = self.limits | {"hottest_grain": solution.scales.get("mean_temperature", 10.0)}
         margins = [(limit - measures[name]) / scales[name] - caution for name, limit in self.limits.items()]
         in_time = 1 - solution.times[-1] / self.case.time.end - short
-        return _Trial(
-            values,
-            measures | {"error_estimate": summary.error_estimate},
-            math.log(max(spent, 1e-300)) + 3 * short,
-            np.array([in_time, *margins]),
-        )
+        measures["error_estimate"] = summary.error_estimate
+        return _Trial(values, measures, math.log(max(spent, 1e-300)) + 3 * short, np.array([in_time, *margins]))
 
     def _tried(self, position: Floats, comm: Any) -> _Trial:
         values = self.values(position)
         try:
-            outcome = simulate(
-                checked_simulation(self.case.with_values(_settings(values) | {"output.fields": False}), comm)
-            )
+            case = self.case.with_values(_settings(values) | {"output.fields": False})
+            outcome = simulate(checked_simulation(case, comm))
         except GrainfemError as error:
             return _Trial(values, {"message": error.problem}, math.inf, np.full(1 + len(self.limits), -10.0))
         return self.judged(values, outcome, self.tolerance)
@@ -164,30 +152,22 @@ class _Search:
         for index in range(WORLD.rank, len(scan), WORLD.size):
             self._progress(f"trial {index + 1}", index / self.budget)
             mine.append((index, self._tried(scan[index], ALONE)))
-        scanned = [
-            trial
-            for _, trial in sorted((pair for part in WORLD.allgather(mine) for pair in part), key=lambda pair: pair[0])
-        ]
+        scanned = [trial for _, trial in sorted(chain(*WORLD.allgather(mine)), key=lambda pair: pair[0])]
         self.trials = {tuple(trial.values.values()): trial for trial in scanned}
         worst = max((trial.objective for trial in scanned if math.isfinite(trial.objective)), default=None)
         if worst is None:
-            raise self.case.refusal(
-                "optimize.parameters", f"no values within the bounds give a result: {scanned[-1].measures['message']}"
-            )
+            problem = f"no values within the bounds give a result: {scanned[-1].measures['message']}"
+            raise self.case.refusal("optimize.parameters", problem)
+        # Aimed a hair inside, since the search ends on either side of what it aims at.
+        limits = optimize.NonlinearConstraint(lambda at: self.trial(at).margins, 0.2 * self.tolerance, np.inf)
+        radii = {"initial_tr_radius": 0.15, "final_tr_radius": 0.3 * self.tolerance}
         optimize.minimize(
             lambda position: min(self.trial(position).objective, worst + 1),
             scan[min(range(len(scan)), key=lambda index: scanned[index].rank)],
             method="COBYQA",
             bounds=optimize.Bounds(np.zeros(count), np.ones(count)),
-            # Aimed a hair inside, since the search ends on either side of what it aims at.
-            constraints=optimize.NonlinearConstraint(
-                lambda position: self.trial(position).margins, 0.2 * self.tolerance, np.inf
-            ),
-            options={
-                "maxfev": self.budget - len(scan),
-                "initial_tr_radius": 0.15,
-                "final_tr_radius": 0.3 * self.tolerance,
-            },
+            constraints=limits,
+            options={"maxfev": self.budget - len(scan), **radii},
         )
 
     def confirmed(self) -> tuple[_Trial, Outcome, Case]:
@@ -218,10 +198,8 @@ def optimize_case(case: Case, progress: Progress) -> Optimum:
         search.run()
         found[name] = best, outcome, _ = search.confirmed()
         rows.append({"name": name, "feasible": not best.rank[0]} | best.measures | best.values)
-        trials += [
-            {"name": name, "feasible": not trial.rank[0]} | trial.measures | trial.values
-            for trial in search.trials.values()
-        ]
+        tried = search.trials.values()
+        trials += [{"name": name, "feasible": not trial.rank[0]} | trial.measures | trial.values for trial in tried]
         prefix = f"{name}: " * bool(case.compare)
         warnings += [prefix + text for text in (*_verdicts(search, best), *warnings_of(outcome))]
     feasible = sorted((name for name in found if not found[name][0].rank[0]), key=lambda name: found[name][0].objective)
@@ -243,22 +221,16 @@ def optimize_case(case: Case, progress: Progress) -> Optimum:
         "case": case.resolved(),
     }
     histories = {name: outcome.solution.table for name, (_, outcome, _) in found.items()}
-    return Optimum(
-        summary, {name: found[name][2].with_values({"compare": None}) for name in feasible}, histories, trials
-    )
+    cases = {name: found[name][2].with_values({"compare": None}) for name in feasible}
+    return Optimum(summary, cases, histories, trials)
 
 
 def _verdicts(search: _Search, best: _Trial) -> list[str]:
     if best.rank[0]:
-        faults = [
-            "does not reach the target within time.end",
-            *(f"has {name} {best.measures[name]:.4g}, above {limit:g}" for name, limit in search.limits.items()),
-        ]
+        faults = ["does not reach the target within time.end"]
+        faults += [f"has {name} {best.measures[name]:.4g}, above {limit:g}" for name, limit in search.limits.items()]
         missed = " and ".join(fault for fault, margin in zip(faults, best.margins, strict=True) if margin < 0)
         return [f"No feasible regime was found within the bounds. The nearest {missed}."]
-    at_bound = [
-        name
-        for name, ends in search.bounds.items()
-        if min(abs(best.values[name] - end) for end in ends) < 1e-3 * (ends[1] - ends[0])
-    ]
+    shares = {name: (best.values[name] - low) / (high - low) for name, (low, high) in search.bounds.items()}
+    at_bound = [name for name, share in shares.items() if min(share, 1 - share) < 1e-3]
     return [f"The best regime lies on a bound of {', '.join(at_bound)}; a wider one may do better."] if at_bound else []

@@ -47,17 +47,14 @@ def _axis(case: Case, key: str, given: Any) -> list[Any]:
         return list(plain(given)) if isinstance(given, np.ndarray) else list(given)
     if not isinstance(given, dict) or not {"from", "to", "count"} <= given.keys() <= {"from", "to", "count", "log"}:
         raise case.refusal("sweep.grid", f"{quoted(key)} needs a list of values, or {{ from, to, count }}")
-    ends, count = (
-        [_resolved(case.with_changes_from("sweep.grid", {key: given[end]}), key) for end in ("from", "to")],
-        given["count"],
-    )
+    ends = [_resolved(case.with_changes_from("sweep.grid", {key: given[end]}), key) for end in ("from", "to")]
+    count = given["count"]
     if not isinstance(count, int) or not 1 <= count <= MAX_POINTS:
         raise case.refusal("sweep.grid", f"the count of {quoted(key)} must be a whole number from 1 to {MAX_POINTS:,}")
     if not all(isinstance(end, float) and math.isfinite(end) and (end > 0 or not given.get("log")) for end in ends):
         raise case.refusal("sweep.grid", f"the ends of {quoted(key)} must be finite quantities, and positive for log")
-    return [
-        float(f"{value:.14g}") for value in (np.geomspace if given.get("log") else np.linspace)(ends[0], ends[1], count)
-    ]
+    spacing = np.geomspace if given.get("log") else np.linspace
+    return [float(f"{value:.14g}") for value in (spacing)(ends[0], ends[1], count)]
 
 
 def _resolved(case: Case, key: str) -> Any:
@@ -80,14 +77,10 @@ def _points(case: Case, grid: Mapping[str, Any]) -> list[dict[str, Any]]:
 def _solved(case: Case, store: Path | None) -> dict[str, Any]:
     path = store and store / f"{fingerprint(case)}.json"
     try:
-        if (
-            path
-            and path.exists()
-            and (found := read_json(path, SWEEP_FORMAT))["version"] == metadata.version("grainfem")
-        ):
+        if path and (found := read_json(path, SWEEP_FORMAT))["version"] == metadata.version("grainfem"):
             return found | {"is_reused": True}
     except (InputError, KeyError):
-        pass  # A damaged point is simply solved again.
+        pass  # A missing or damaged point is simply solved again.
     outcome = simulate(checked_simulation(case, ALONE))
     found = {
         "format": SWEEP_FORMAT,
@@ -125,19 +118,15 @@ def sweep_case(case: Case, grid: Mapping[str, Any], store: Path | None, progress
             done.append(({"point": index + 1} | settings | found["row"], found | {"history": None}, refusal))
         return done
 
-    gathered = sorted(
-        (item for part in WORLD.allgather(collectively(WORLD, solve_mine)) for item in part),
-        key=lambda item: item[0]["point"],
-    )
+    parts = WORLD.allgather(collectively(WORLD, solve_mine))
+    gathered = sorted(itertools.chain(*parts), key=lambda item: item[0]["point"])
     if all(refusal for _, _, refusal in gathered):
         raise gathered[0][2] or InputError("no point is valid")
     warned: dict[str, list[int]] = {}
     for row, found, _ in gathered:
         for warning in [f"Failed: {row['message']}"] if "message" in row else found["warnings"]:
             warned.setdefault(warning, []).append(row["point"])
-    warnings = [
-        f"Snapshot {at[0]}{f' and {len(at) - 1} more' if at[1:] else ''}: {text}" for text, at in warned.items()
-    ]
+    warnings = [f"Point {at[0]}{f' and {len(at) - 1} more' if at[1:] else ''}: {text}" for text, at in warned.items()]
     summary = {
         "format": SWEEP_FORMAT,
         "title": case.title,

@@ -53,10 +53,8 @@ def columns() -> Findings:
     found.at_most("Schumann, flow reversed", worst_error(solved(reversed_flow, COLUMN), exact, 25), 1e-5)
 
     # 10 m of small kernels have 7,450 transfer units.
-    times, sharp = (
-        np.linspace(2e4, 16e4, 15),
-        {"grain.radius": _RADIUS / 5, "surface.heat_transfer": 100, "bed.height": 10},
-    )
+    times = np.linspace(2e4, 16e4, 15)
+    sharp = {"grain.radius": _RADIUS / 5, "surface.heat_transfer": 100, "bed.height": 10}
     result = solved(sharp | at_times(times) | {"solver.tolerance": 1e-3}, COLUMN)
     share = beds.schumann(100 * 5 * _SURFACE * 100 / _AIR, (times - 40) * 100 * 5 * _SURFACE / (0.6 * _GRAIN))[0]
     found.at_most("sharp front", worst_error(result, {"outlet_temperature": 35 - 25 * share}, 25), 1e-3)
@@ -65,9 +63,8 @@ def columns() -> Findings:
     # A source that rises with temperature, q = 0.05 + 0.002 (T − 10) W/kg, gives an exponential profile.
     result = solved(at_times([3e5]) | {"grain.heat_source": {"formula": "0.05 + 0.002 * (T - 10)"}}, COLUMN)
     growth = 720 * 0.002 / (1 - 720 * 0.002 / (_TRANSFER * _SURFACE)) / (_AIR * _SPEED)
-    steady = {
-        name: 10 + 25 * np.expm1(growth * z) for name, z in (("p.air_temperature", 0.7), ("outlet_temperature", 2))
-    }
+    heights = (("p.air_temperature", 0.7), ("outlet_temperature", 2))
+    steady = {name: 10 + 25 * np.expm1(growth * z) for name, z in heights}
     found.at_most("steady profile with a source", worst_error(result, steady, 25), 1e-5)
 
     counts, exact = np.array([40, 80, 160]), schumann_columns(0, _HEIGHT / _SPEED, air_stores=False)

@@ -90,11 +90,8 @@ def layered_sphere() -> Findings:
     layers = [dict(zip(keys, row, strict=True)) for row in zip(extents, density, diffusivity, partition, strict=True)]
     case = {"physics": ["moisture"], "grain.layers": layers, "initial.moisture": 0.25, "air.equilibrium_moisture": 0.1}
     for method, tolerance in _TOLERANCES.items():
-        result = solved(
-            case
-            | at_times(times)
-            | {"surface.mass_transfer": 2e-7, "solver": {"method": method, "tolerance": tolerance}}
-        )
+        solver = {"method": method, "tolerance": tolerance}
+        result = solved(case | at_times(times) | {"surface.mass_transfer": 2e-7, "solver": solver})
         found.at_most(f"three layers, {method}", worst_error(result, exact, 0.15), tolerance)
         found.at_most(f"water balance, {method}", result.summary["water_balance"], 1e-8)
     found.lines += [Line(name, times / 3600, result.history[name][1:], exact[name]) for name in exact]
@@ -104,11 +101,8 @@ def layered_sphere() -> Findings:
 def _oscillating(biot: float, times: Any, phase: float = 0.7) -> tuple[dict[str, Any], dict[str, Any]]:
     """A case with the air at 60 + 15 sin(2πt / 40 s + phase), and its exact columns."""
     body = kernels.LayeredBody(2, [RADIUS], [CAPACITY], [CONDUCTIVITY], biot * CONDUCTIVITY / RADIUS)
-    case = (
-        cooling(biot)
-        | at_times(times)
-        | {"air.temperature": {"mean": 60, "amplitude": 15, "period": 40, "phase": phase}}
-    )
+    sine = {"mean": 60, "amplitude": 15, "period": 40, "phase": phase}
+    case = cooling(biot) | at_times(times) | {"air.temperature": sine}
     return case, radial_columns(
         body, "temperature", lambda transfer: 60 + 15 * laplace.sine_response(transfer, 40, phase, times)
     )
@@ -125,10 +119,8 @@ def changing_air() -> Findings:
     found.lines += [Line(name, times, result.history[name][1:], exact[name]) for name in exact]
 
     body = kernels.LayeredBody(2, [RADIUS], [CAPACITY], [CONDUCTIVITY], 200)
-    ramp, pulses = (
-        [(0, 60), (15, 100), (51, 100), (55, 20)],
-        [(start + at, size) for start in (0, 50, 100) for at, size in ((11, 80), (11.5, -80))],
-    )
+    ramp = [(0, 60), (15, 100), (51, 100), (55, 20)]
+    pulses = [(start + at, size) for start in (0, 50, 100) for at, size in ((11, 80), (11.5, -80))]
     for name, signal, respond in (
         ("ramp", {"ramp": ramp}, lambda transfer: 60 + laplace.ramp_response(transfer, ramp, times)),
         (
@@ -155,10 +147,8 @@ def orders() -> Findings:
         ("grid", {"method": "grid"}, (8, 16, 32), 2),
     ):
         sizes = RADIUS / np.array(counts)
-        errors = [
-            worst_error(solved(cooling(5, fourier) | {"solver": solver | {"mesh_size": size}}), exact, 40)
-            for size in sizes
-        ]
+        results = (solved(cooling(5, fourier) | {"solver": solver | {"mesh_size": size}}) for size in sizes)
+        errors = [worst_error(result, exact, 40) for result in results]
         found.order(f"space, mean: {name}", sizes, errors, order - 0.15, order + 0.15)
     case, exact = _oscillating(1, np.array([40.0, 60.0]), phase=0)
     for name, settings, steps, order in (

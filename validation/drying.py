@@ -30,45 +30,32 @@ def evaporation() -> Findings:
         found.at_most(f"end state, {name}", abs(result.history["mean_moisture"][-1] - equilibrium), 1e-6)
     found.at_most("energy balance", result.summary["energy_balance"], 1e-6)
 
-    soaked = at_times([200]) | {
-        "initial.moisture": 4,
-        "grain.specific_heat": 3600,
-        "grain.diffusivity": 1e-7,
-        "surface.heat_transfer": 100,
-    }
+    soaked = {"initial.moisture": 4, "grain.specific_heat": 3600, "grain.diffusivity": 1e-7}
+    soaked |= at_times([200]) | {"surface.heat_transfer": 100}
     for temperature in (55, 130):
-        case = soaked | {
-            "air.temperature": temperature,
-            "grain.radius": 0.003,
-            "solver.tolerance": 1e-4,
-            "initial.temperature": wet_bulb(temperature, 0.012) - 5,
-        }
+        case = soaked | {"air.temperature": temperature, "initial.temperature": wet_bulb(temperature, 0.012) - 5}
+        case |= {"grain.radius": 0.003, "solver.tolerance": 1e-4}
         surface = solved(case, WHEAT).history["surface_temperature"][-1]
         # Buck's formula and ASHRAE's differ by up to 0.01 K here.
-        found.at_most(
-            f"wet kernel at the wet bulb of {temperature} °C air, K", abs(surface - wet_bulb(temperature, 0.012)), 0.03
-        )
+        error = abs(surface - wet_bulb(temperature, 0.012))
+        found.at_most(f"wet kernel at the wet bulb of {temperature} °C air, K", error, 0.03)
 
     wet, heights = wet_bulb(55, 0.012), [0.004, 0.008, 0.016, 0.03]
     bed = {"shape": "column", "height": 0.2, "porosity": 0.4}
     probes = [{"name": f"p{index}", "height": height} for index, height in enumerate(heights)]
-    result = solved(
-        soaked | {"bed": bed, "probes": probes, "air.velocity": 1, "grain.radius": 0.004, "initial.temperature": wet},
-        WHEAT,
-    )
+    deep = {"bed": bed, "probes": probes, "air.velocity": 1, "grain.radius": 0.004, "initial.temperature": wet}
+    result = solved(soaked | deep, WHEAT)
     history = result.history
     prefixes = [f"{probe['name']}.air_" for probe in probes] + ["outlet_"]
-    temperatures, humidities = (
-        np.array([history[at + name][-1] for at in prefixes]) for name in ("temperature", "humidity_ratio")
-    )
+    names = ("temperature", "humidity_ratio")
+    temperatures, humidities = (np.array([history[at + name][-1] for at in prefixes]) for name in names)
     # The air's enthalpy rises only by that of the liquid water which it takes up, at the wet bulb.
     entering = 1006 * 55 + 0.012 * (2_501_000 + 1860 * 55 - 4186 * wet)
     line = (entering - 1006 * temperatures) / (2_501_000 + 1860 * temperatures - 4186 * wet)
     found.at_most("deep bed on the adiabatic line", np.abs(humidities - line).max() / (line[-1] - 0.012), 1e-3)
     found.at_most("deep bed's outlet at the wet bulb, K", abs(temperatures[-1] - wet), 0.03)
-    found.at_most(
-        "deep bed: both balances", max(result.summary[key] for key in ("energy_balance", "water_balance")), 1e-6
-    )
+    balance = max(result.summary[key] for key in ("energy_balance", "water_balance"))
+    found.at_most("deep bed: both balances", balance, 1e-6)
     found.lines.append(Line("along the bed", temperatures, 1000 * humidities, 1000 * line))
 
     _shape_factor(found)
@@ -84,13 +71,11 @@ def _shape_factor(found: Findings) -> None:
     ratios = {}
     for removed, end in ((0.02, 5), (0.5, 1e4)):
         until = case | {"time": {"end": end, "outputs": [end], "until": f"mean_moisture < {0.25 - 0.2 * removed}"}}
-        round_one, long_one = (
-            solved(until | shape, WHEAT).summary for shape in ({"grain.radius": axes.prod() ** (1 / 3)}, ellipsoid)
-        )
+        shapes = ({"grain.radius": axes.prod() ** (1 / 3)}, ellipsoid)
+        round_one, long_one = (solved(until | shape, WHEAT).summary for shape in shapes)
         ratios[removed] = long_one["stop_time"] / round_one["stop_time"]
     sphericity = round_one["surface_area"] / long_one["surface_area"]
-    found.between(
-        "wheat's D, ellipsoid over sphere, at first: over sphericity²", ratios[0.02] / sphericity**2, 0.995, 1.005
-    )
+    ratio = ratios[0.02] / sphericity**2
+    found.between("wheat's D, ellipsoid over sphere, at first: over sphericity²", ratio, 0.995, 1.005)
     # The published kernel was a spheroid whose axes we do not know, so this is a comparison, to a tenth.
     found.between("the same at half dry, beside the published 0.85", ratios[0.5], 0.9 * 0.85, 1.1 * 0.85)

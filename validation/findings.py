@@ -16,13 +16,7 @@ DIFFUSION_TIME = RADIUS**2 * CAPACITY / CONDUCTIVITY
 # A kernel of real size cooling from 60 °C to 20 °C.
 KERNEL = {
     "physics": ["heat"],
-    "grain": {
-        "shape": "sphere",
-        "radius": RADIUS,
-        "conductivity": CONDUCTIVITY,
-        "density": 1300,
-        "specific_heat": 1800,
-    },
+    "grain": {"shape": "sphere", "radius": RADIUS, "conductivity": 0.18, "density": 1300, "specific_heat": 1800},
     "initial": {"temperature": 60},
     "air": {"temperature": 20},
     "surface": {"heat_transfer": 200},

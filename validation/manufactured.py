@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
-
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -61,10 +59,8 @@ class _Calculus:
 
     def load(self, inside: Any, outside: Any, test: Any) -> Any:
         space = self.space
-        return (
-            ufl.inner(inside, test) * space.weight * space.dx
-            + ufl.inner(outside, test) / self.size * space.weight * space.ds
-        )
+        inner = ufl.inner(inside, test) * space.weight * space.dx
+        return inner + ufl.inner(outside, test) / self.size * space.weight * space.ds
 
     def error(self, ours: Floats, exact: Any) -> float:
         """The root mean square error at the quadrature points."""
@@ -122,10 +118,8 @@ def _errors(kernel: Kernel, cells: int, steps: int, manufacture: Callable[[_Calc
         stepper.advance(kernel.end, kernel.end, lambda _: None)
     calculus.clock.value, points = 1.0, space.quadrature_points
     nodal = space.by_node_of_cell(system.values(stepper.snapshot.state))
-    errors = [
-        calculus.error(points.values(space.element, ours), value)
-        for ours, value in zip(nodal, exact.values, strict=True)
-    ]
+    pairs = zip(nodal, exact.values, strict=True)
+    errors = [calculus.error(points.values(space.element, ours), value) for ours, value in pairs]
     if mechanics:
         with mechanics:
             errors.append(calculus.error(mechanics.deform(kernel.end, nodal).stress(points), exact.stress))
@@ -146,15 +140,11 @@ def _nonlinear(on: _Calculus) -> _Fields:
     warming, drying, dry_density = 25 * ufl.cos(1.2 * on.x[0]), -0.05 * ufl.exp(on.x[0] ** 2), 1300 / 1.25
     temperature, moisture = 60 + on.clock * warming, 0.25 + on.clock * drying
     diffusivity = 4e-6 * ufl.exp(6 * moisture - 3600 / (temperature + 273.15))
-    return _Fields(
-        [temperature, moisture],
-        [1300 * (1200 + 2000 * moisture + 3 * temperature) * warming / on.end, dry_density * drying / on.end],
-        [
-            -(0.1 + 0.3 * moisture + 0.001 * temperature) * on.grad(temperature),
-            -dry_density * diffusivity * (on.grad(moisture) + 0.002 * on.grad(temperature)),
-        ],
-        [200 * (20 - temperature), dry_density * 3e-7 * (0.1 - moisture)],
-    )
+    storing = [1300 * (1200 + 2000 * moisture + 3 * temperature) * warming / on.end, dry_density * drying / on.end]
+    heat_flux = -(0.1 + 0.3 * moisture + 0.001 * temperature) * on.grad(temperature)
+    water_flux = -dry_density * diffusivity * (on.grad(moisture) + 0.002 * on.grad(temperature))
+    inflows = [200 * (20 - temperature), dry_density * 3e-7 * (0.1 - moisture)]
+    return _Fields([temperature, moisture], storing, [heat_flux, water_flux], inflows)
 
 
 def _mechanodiffusion(on: _Calculus) -> _Fields:
@@ -162,22 +152,18 @@ def _mechanodiffusion(on: _Calculus) -> _Fields:
     moisture = 0.24 - 0.1 * on.clock * _bumps(x)
     shape = [ufl.sin(0.7 * x[0]) * ufl.cos(x[1]), ufl.sin(x[1]) * ufl.cos(0.8 * x[2]), x[2] * ufl.cos(0.6 * x[0])]
     strain = ufl.sym(on.grad(-0.01 * on.size * on.clock * ufl.as_vector(shape)))
-    return _Fields(
-        [moisture],
-        [-dry_density * 0.1 * _bumps(x) / on.end],
-        [-dry_density * (1e-10 * on.grad(moisture) - 2e-10 * on.grad(ufl.tr(strain)))],
-        [dry_density * 3e-7 * (0.12 - moisture)],
-        2 * shear * ufl.dev(strain) + bulk * (ufl.tr(strain) - 0.3 * (moisture - 0.24)) * ufl.Identity(3),
-    )
+    storing, inflow = -dry_density * 0.1 * _bumps(x) / on.end, dry_density * 3e-7 * (0.12 - moisture)
+    flux = -dry_density * (1e-10 * on.grad(moisture) - 2e-10 * on.grad(ufl.tr(strain)))
+    stress = 2 * shear * ufl.dev(strain) + bulk * (ufl.tr(strain) - 0.3 * (moisture - 0.24)) * ufl.Identity(3)
+    return _Fields([moisture], [storing], [flux], [inflow], stress)
 
 
 def manufactured() -> Findings:
-    found = Findings(
-        "Manufactured solutions on quadratic elements", ("relative cell size", "error, share of range"), ("log", "log")
-    )
+    axes = ("relative cell size", "error, share of range")
+    found = Findings("Manufactured solutions on quadratic elements", axes, ("log", "log"))
 
     def check(name: str, base: Mapping[str, Any], changes: dict[str, Any], counts: tuple[int, ...], steps: int,
-              manufacture: Callable[[_Calculus], _Fields], fields: dict[str, tuple[float, float]]) -> None:  # fmt: skip
+              manufacture: Callable[[_Calculus], _Fields], fields: Mapping[str, Any]) -> None:  # fmt: skip
         kernel = prepare(load_case(base, changes))
         errors = np.array([_errors(kernel, cells, steps, manufacture) for cells in counts]).T
         for (field, (scale, order)), values in zip(fields.items(), errors, strict=True):
@@ -191,24 +177,10 @@ def manufactured() -> Findings:
         "grain.specific_heat": {"formula": "1200 + 2000 * X + 3 * T"},
         "grain.diffusivity": {"formula": "4e-6 * exp(6 * X - 3600 / TK)"},
     }  # fmt: skip
-    check(
-        "nonlinear sphere",
-        KERNEL,
-        nonlinear,
-        (4, 8, 16),
-        20,
-        _nonlinear,
-        {"temperature": (25, 3), "moisture": (0.1, 3)},
-    )
+    orders = {"temperature": (25, 3), "moisture": (0.1, 3)}
+    check("nonlinear sphere", KERNEL, nonlinear, (4, 8, 16), 20, _nonlinear, orders)
     coupled = _ELLIPSOID | {"grain.strain_diffusivity": 2e-10}
     # The strain is of one degree less than the displacement, and it drives the water.
-    check(
-        "coupled ellipsoid",
-        DRYING,
-        coupled,
-        (1, 2, 4),
-        1,
-        _mechanodiffusion,
-        {"moisture": (0.1, 2), "stress": (1e7, 2)},
-    )
+    orders = {"moisture": (0.1, 2), "stress": (1e7, 2)}
+    check("coupled ellipsoid", DRYING, coupled, (1, 2, 4), 1, _mechanodiffusion, orders)
     return found

@@ -58,12 +58,8 @@ def _grid_example(found: Findings) -> None:
     found.at_most(
         "6-interval grid, against the scheme", worst_error(result, {"center_temperature": 20 + 40 * centre}, 40), 1e-10
     )
-    found.between(
-        "6-interval grid, against the series",
-        worst_error(result, cooled(2, np.inf, diffusivity * times / radius**2), 40),
-        0.04,
-        0.08,
-    )
+    error = worst_error(result, cooled(2, np.inf, diffusivity * times / radius**2), 40)
+    found.between("6-interval grid, against the series", error, 0.04, 0.08)
 
 
 def _single_mode(found: Findings) -> None:

@@ -12,20 +12,8 @@ from .exact import beds, kernels, laplace
 from .findings import Findings, Line, at_times, solved, worst_error
 
 # Every twelve seeds hold this mix.
-KINDS = (
-    "radial",
-    "column",
-    "stepped",
-    "radial",
-    "axisymmetric",
-    "series",
-    "column",
-    "3d",
-    "radial",
-    "stepped",
-    "column",
-    "bin",
-)
+KINDS: tuple[str, ...] = ("radial", "column", "stepped", "radial", "axisymmetric", "series")
+KINDS += ("column", "3d", "radial", "stepped", "column", "bin")
 
 
 @dataclass(frozen=True)
@@ -46,11 +34,9 @@ def _signal(
 ) -> tuple[Any, Callable[[Any], Any], float]:
     """An air temperature for grain at 20 °C, the response of any transfer function to it, and its range."""
     starts, values = np.append(0, np.sort(random.uniform(0, end, 3))), random.uniform(0, 90, 4)
-    points, period, phase = (
-        list(zip(starts, values, strict=True)),
-        _between(random, end / 6, end * 2),
-        random.uniform(0, 6),
-    )
+    points = list(zip(starts, values, strict=True))
+    period = _between(random, end / 6, end * 2)
+    phase = random.uniform(0, 6)
 
     def respond(jumps: Any, more: Callable[[Any], Any] = lambda transfer: 0) -> Callable[[Any], Any]:
         return lambda transfer: 20 + laplace.steps_response(transfer, jumps, times, invert) + more(transfer)
@@ -67,18 +53,12 @@ def _signal(
         case 1:
             return {"steps": points}, respond(list(zip(starts, np.diff(values, prepend=20), strict=True))), spread
         case 2 | 4:
-            return (
-                {"ramp": points},
-                respond([(0, values[0] - 20)], lambda h: laplace.ramp_response(h, points, times, invert)),
-                spread,
-            )
+            exact = respond([(0, values[0] - 20)], lambda h: laplace.ramp_response(h, points, times, invert))
+            return {"ramp": points}, exact, spread
     seen = 50 + 15 * np.sin(2 * np.pi * np.linspace(0, end, 5000) / period + phase)
     sine = {"mean": 50, "amplitude": 15, "period": period, "phase": phase}
-    return (
-        sine,
-        respond([(0, 30)], lambda h: 15 * laplace.sine_response(h, period, phase, times, invert)),
-        seen.max() - 20,
-    )
+    exact = respond([(0, 30)], lambda h: 15 * laplace.sine_response(h, period, phase, times, invert))
+    return sine, exact, seen.max() - 20
 
 
 def _kernel(random: np.random.Generator, power: int) -> tuple[dict[str, Any], kernels.LayeredBody]:
@@ -87,20 +67,12 @@ def _kernel(random: np.random.Generator, power: int) -> tuple[dict[str, Any], ke
     conductivity = np.array([_between(random, 0.003, 3) for _ in range(count)])
     density = random.uniform(500, 1500, count)
     transfer = _between(random, 0.01, 1000) / (np.diff(extents, prepend=0) * radius / conductivity).sum()
-    size = (
-        {"shape": "slab", "thickness": 2 * radius}
-        if power == 0
-        else {"shape": ("cylinder", "sphere")[power - 1], "radius": radius}
-    )
-    layers = [
-        dict(zip(("extent", "conductivity", "density"), row, strict=True))
-        for row in zip(extents, conductivity, density, strict=True)
-    ]
-    case = {
-        "grain": size | {"specific_heat": 2000, "layers": layers},
-        "surface.heat_transfer": transfer,
-        "initial.temperature": 20,
-    }
+    shape = ("slab", "cylinder", "sphere")[power]
+    size = {"shape": shape} | ({"radius": radius} if power else {"thickness": 2 * radius})
+    rows = zip(extents, conductivity, density, strict=True)
+    layers = [dict(zip(("extent", "conductivity", "density"), row, strict=True)) for row in rows]
+    grain = size | {"specific_heat": 2000, "layers": layers}
+    case = {"grain": grain, "surface.heat_transfer": transfer, "initial.temperature": 20}
     return case, kernels.LayeredBody(power, extents * radius, density * 2000, conductivity, transfer)
 
 
@@ -112,17 +84,12 @@ def _one_kernel(random: np.random.Generator, kind: str) -> tuple[dict[str, Any],
     case["air.temperature"], respond, spread = _signal(random, end, laplace.talbot, times)
     depth = radius * (1 - _between(random, 0.003, 1))
     point = depth * np.array([[0, 0, 1], [0.6, -0.8, 0], [0.48, 0.6, -0.64]][body.power])
-    case |= at_times(times) | {
-        "probes": [{"name": "p", "point": point}],
-        "solver.method": kind.replace("stepped", "radial"),
-    }
+    case |= {"probes": [{"name": "p", "point": point}], "solver.method": kind.replace("stepped", "radial")}
+    case |= at_times(times)
     if kind == "stepped":  # A formula sends it through the time stepper.
         case["grain"]["specific_heat"] = {"formula": "2000 + 0 * T"}
-    return (
-        case,
-        radial_columns(body, "temperature", respond) | {"p.temperature": respond(partial(body.at, depth))},
-        spread,
-    )
+    exact = radial_columns(body, "temperature", respond) | {"p.temperature": respond(partial(body.at, depth))}
+    return case, exact, spread
 
 
 def _bed(random: np.random.Generator, kind: str) -> tuple[dict[str, Any], dict[str, Any], float]:
@@ -136,18 +103,15 @@ def _bed(random: np.random.Generator, kind: str) -> tuple[dict[str, Any], dict[s
     times, z = np.unique([*random.uniform(0.02 * end, end, 6), end]), random.uniform(0, height)
     case["air.temperature"], respond, spread = _signal(random, end, laplace.fourier_series, times)
     case |= at_times(times) | {"air.velocity": speed, "air.density": 1.2, "air.specific_heat": 1006}
-    case["bed"] = {"shape": kind, "height": height, "porosity": 0.4, "conductivity": mixing} | (
-        {"radius": 2} if kind == "bin" else {}
-    )
+    size = {"radius": 2} if kind == "bin" else {}
+    case["bed"] = {"shape": kind, "height": height, "porosity": 0.4, "conductivity": mixing} | (size)
     case["probes"] = [{"name": "p", "height": z}]
     exact = radial_columns(
         body, "temperature", lambda inside: respond(lambda s: column.with_flow_ends(z, s) * inside(s))
     )
     exact = {f"p.{name}": values for name, values in exact.items()}
-    exact |= {
-        name: respond(partial(column.with_flow_ends, at))
-        for name, at in (("p.air_temperature", z), ("outlet_temperature", height))
-    }
+    heights = {"p.air_temperature": z, "outlet_temperature": height}
+    exact |= {name: respond(partial(column.with_flow_ends, at)) for name, at in heights.items()}
     return case, exact, spread
 
 
@@ -157,9 +121,8 @@ def trial(seed: int) -> Trial:
     case, exact, spread = (_bed if kind in ("column", "bin") else _one_kernel)(random, kind)
     result = solved(case | {"solver.tolerance": tolerance})
     summary = result.summary
-    return Trial(
-        kind, tolerance, worst_error(result, exact, spread), summary["error_estimate"], summary["tolerance_met"]
-    )
+    error = worst_error(result, exact, spread)
+    return Trial(kind, tolerance, error, summary["error_estimate"], summary["tolerance_met"])
 
 
 def error_estimate(count: int = 24) -> Findings:
@@ -169,12 +132,8 @@ def error_estimate(count: int = 24) -> Findings:
         met = sorted(
             (item.tolerance, np.maximum(item.error, 1e-12)) for item in trials if item.kind == kind and item.is_met
         )
-        found.at_most(
-            f"{kind}: worst of {len(met)}, over its tolerance",
-            np.max([error / asked for asked, error in met] or np.nan),
-            1,
-        )
-        found.lines.append(
-            Line(kind, tolerances := [asked for asked, _ in met], [error for _, error in met], tolerances)
-        )
+        worst = np.max([error / asked for asked, error in met] or np.nan)
+        found.at_most(f"{kind}: worst of {len(met)}, over its tolerance", worst, 1)
+        errors = [error for _, error in met]
+        found.lines.append(Line(kind, tolerances := [asked for asked, _ in met], errors, tolerances))
     return found

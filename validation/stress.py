@@ -42,9 +42,8 @@ def _exact_stress(layers: list[dict[str, float]]) -> tuple[Any, Any]:
 
 def spheres() -> Findings:
     found = Findings("Stress in a drying core–shell sphere after an hour", ("r/R", "stress, MPa"))
-    probes = [
-        {"name": f"p{index}", "point": radius * np.array([0.48, -0.6, 0.64])} for index, radius in enumerate(_POINTS)
-    ]
+    direction = np.array([0.48, -0.6, 0.64])
+    probes = [{"name": f"p{index}", "point": radius * direction} for index, radius in enumerate(_POINTS)]
     coupled = [_CORE | {"strain_diffusivity": 2e-10}, _SHELL | {"strain_diffusivity": 1e-10}]
     tolerances = {"radial": 1e-6, "axisymmetric": 1e-4, "3d": 1e-3}
     for name, layers, methods in (
@@ -60,17 +59,14 @@ def spheres() -> Findings:
             ours = np.array(
                 [[history[f"{probe['name']}.{part}_stress"][-1] for probe in probes] for part in ("radial", "hoop")]
             )
-            found.at_most(
-                f"{name}, {method}", np.abs(ours - exact).max() / np.abs(exact).max(), 10 * tolerances[method]
-            )
-    found.lines += [
-        Line(part, _POINTS / RADIUS, ours[row] / 1e6, exact[row] / 1e6) for row, part in enumerate(("radial", "hoop"))
-    ]
+            error = np.abs(ours - exact).max() / np.abs(exact).max()
+            found.at_most(f"{name}, {method}", error, 10 * tolerances[method])
+    parts = enumerate(("radial", "hoop"))
+    found.lines += [Line(part, _POINTS / RADIUS, ours[row] / 1e6, exact[row] / 1e6) for row, part in parts]
 
     ellipsoid = {"grain.shape": "ellipsoid", "grain.radius": None, "grain.semi_axes": [3.4e-3, 1.6e-3, 1.4e-3]}
     history = solved(ellipsoid | at_times([1e6]), DRYING).history
-    found.at_most(
-        "evenly dried ellipsoid: stress over E × strain", history["max_tensile_stress"][-1] / (6e8 * 0.012), 1e-8
-    )
+    left = history["max_tensile_stress"][-1] / (6e8 * 0.012)
+    found.at_most("evenly dried ellipsoid: stress over E × strain", left, 1e-8)
     found.at_most("evenly dried ellipsoid: volume strain", abs(history["volume_strain"][-1] / -0.036 - 1), 1e-8)
     return found

@@ -30,10 +30,6 @@ def first_difference(old: Any, new: Any, key: str = "") -> str | None:
     """The dotted key of the first value in which two resolved cases differ."""
     if isinstance(old, dict) and isinstance(new, dict):
         names = (name for name in new | old if key or name not in _IDLE_KEYS)
-        return next(
-            filter(
-                None, (first_difference(old.get(name), new.get(name), f"{key}.{name}".lstrip(".")) for name in names)
-            ),
-            None,
-        )
+        found = (first_difference(old.get(name), new.get(name), f"{key}.{name}".lstrip(".")) for name in names)
+        return next(filter(None, found), None)
     return key if old != new else None

@@ -42,11 +42,8 @@ def suspect_values(case: Case, materials: tuple[Material, ...], size: float) -> 
     goals = {"target.moisture": case.target.moisture, "target.temperature": case.target.temperature}
     for key, goal in goals.items():
         yield from _suspect_state(key, goal or 0.0)
-    if (
-        case.air.heater
-        and case.air.temperature
-        and (highest := case.air.heater.bounds(end)[1]) <= case.air.temperature.bounds(end)[0]
-    ):
+    heater, outside = case.air.heater, case.air.temperature
+    if heater and outside and (highest := heater.bounds(end)[1]) <= outside.bounds(end)[0]:
         yield f"air.heater never acts: it is the temperature to heat to, not a rise, and reaches only {highest:g} °C."
 
 

@@ -32,9 +32,8 @@ def material_warnings(case: Case, properties: Collection[str]) -> list[str]:
         return []
     warnings = [f"{key} is not given, so {value} is assumed." for key, value in case.supply.assumed.items()]
     if estimates := [entry["key"] for entry in sources_used(case, properties) if "estimate" in entry]:
-        warnings.append(
-            f"These values of {case.supply.crop.name} are estimates with no source: {', '.join(estimates)}."
-        )
+        listed = ", ".join(estimates)
+        warnings.append(f"These values of {case.supply.crop.name} are estimates with no source: {listed}.")
     return warnings
 
 

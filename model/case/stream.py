@@ -95,24 +95,17 @@ def stream_of(case: Case, table: str = "air") -> AirStream:
     for key, signal in state.signals.items():
         check_signal(case, f"{table}.{key}", signal)
     # Where a run solves no heat and the air has no temperature, that of the grain stands in.
-    supply = state.temperature or Signal.constant(
-        float(case.initial.temperature(1.0)) if case.initial.temperature else 20.0
-    )
+    of_grain = float(case.initial.temperature(1.0)) if case.initial.temperature else 20.0
+    supply = state.temperature or Signal.constant(of_grain)
     if table == "air" and case.air.heater:
         if state.temperature is None:
             raise case.refusal("air.heater", "needs the outside air's temperature, or weather")
         if (heated := higher(supply, case.air.heater, case.time.end)) is None:
-            raise case.refusal(
-                "air.heater", "crosses the outside temperature, which works for steps and tables but not sines"
-            )
+            problem = "crosses the outside temperature, which works for steps and tables but not sines"
+            raise case.refusal("air.heater", problem)
         supply = heated
     stream = AirStream(case.air, state, supply)
-    if (
-        stream.has_vapor
-        and state.humidity_key != "vapor_density"
-        and state.temperature is None
-        and state.humidity_key != "humidity_ratio"
-    ):
+    if state.temperature is None and state.humidity_key in ("relative_humidity", "dew_point", "wet_bulb"):
         raise case.refusal(f"{table}.temperature", f"is missing; {state.humidity_key} needs it")
     if stream.has_vapor and state.temperature:
         _check_humidity(case, table, stream)
@@ -147,9 +140,8 @@ def _check_humidity(case: Case, table: str, stream: AirStream) -> None:
     if reading := state.dew_point or state.wet_bulb:
         refuse(reading(times) > temperature + 1e-9, "this reading is above the dry-bulb temperature")
         refuse(reading(times) < MOIST_RANGE[0], "this reading is below −100 °C")
-        refuse(
-            moist.saturation_pressure(reading(times)) >= case.air.pressure, "this reading is above the boiling point"
-        )
+        boils = moist.saturation_pressure(reading(times)) >= case.air.pressure
+        refuse(boils, "this reading is above the boiling point")
     vapor = stream.vapor_pressure(times)
     refuse(vapor < -1e-6, "even dry air has a higher wet bulb")
     refuse(vapor > moist.saturation_pressure(temperature) * (1 + 1e-6), "this is above saturation")

@@ -63,9 +63,8 @@ class Crop:
 
     def values(self) -> dict[str, Any]:
         """Its values as written, by dotted key."""
-        values = {
-            f"{table}.{key}": item for table in ("grain", "bed") for key, item in self.document.get(table, {}).items()
-        }
+        tables = ("grain", "bed")
+        values = {f"{table}.{key}": item for table in tables for key, item in self.document.get(table, {}).items()}
         for layer in values.pop("grain.layers", []):
             values |= {f"grain.layers.{layer.get('name')}.{key}": item for key, item in layer.items() if key != "name"}
         return values
@@ -76,18 +75,16 @@ def _read_crop(path: Path, modified: int) -> Crop:
     document, text = read_toml(path)
     origin = Origin(document, path.parent, path, text)
     if (given := document.get("format", MATERIAL_FORMAT)) not in (MATERIAL_FORMAT, str(MATERIAL_FORMAT)):
-        raise origin.error(
-            InputError, ("format",), f"this grainfem reads format {MATERIAL_FORMAT}, not {quoted(given)}"
-        )
+        problem = f"this grainfem reads format {MATERIAL_FORMAT}, not {quoted(given)}"
+        raise origin.error(InputError, ("format",), problem)
     try:
         content = _CropFile.model_validate(document)
     except ValidationError as errors:
         raise located_error(errors, origin, _CropFile) from None
     try:
         # A material may leave the shape to the case.
-        Grain.model_validate(
-            content.grain if "shape" in content.grain else {"shape": "sphere", "radius": 1} | content.grain
-        )
+        grain = content.grain if "shape" in content.grain else {"shape": "sphere", "radius": 1} | content.grain
+        Grain.model_validate(grain)
     except ValidationError as errors:
         raise located_error(errors, origin, _CropFile, ("grain",)) from None
     if isinstance(document["grain"].get("file"), str):
@@ -111,11 +108,8 @@ def find_crop(name: str, folder: Path) -> Crop:
     files = {stem.replace("_", "-").replace(" ", "-"): path for stem, path in _crop_files().items()}
     path = folder / name.replace("\\", "/") if key.endswith(".toml") else files.get(key)
     if path is None:
-        known = {
-            "-".join(alias.casefold().split()): crop
-            for crop in all_crops()
-            for alias in (crop.name, *crop.content.aliases)
-        }
+        aliases = ((alias, crop) for crop in all_crops() for alias in (crop.name, *crop.content.aliases))
+        known = {"-".join(alias.casefold().split()): crop for alias, crop in aliases}
         if key not in known:
             raise ValueError(f"unknown material {quoted(name)}; {suggestion(key, known)}")
         return known[key]
@@ -142,19 +136,15 @@ def with_material(document: dict[str, Any], crop: Crop) -> tuple[dict[str, Any],
     keys = [f"grain.{key}" for key in merged["grain"].keys() - given.keys()]
     is_mesh = merged["grain"].get("shape") == "mesh"
     if is_mesh:  # It sets the layers' sizes itself.
-        layers = [
-            {key: value for key, value in layer.items() if key not in ("extent", "thickness")} for layer in layers
-        ]
+        sizes = ("extent", "thickness")
+        layers = [{key: value for key, value in layer.items() if key not in sizes} for layer in layers]
     changes = _layer_changes(given.get("layers", []), [layer.get("name") for layer in layers], is_mesh)
     if layers and changes is not None:
         merged["grain"]["layers"] = []
         for layer, change in zip(layers, changes, strict=True):
             # A value under the case's [grain] holds for all layers, as it does without a material.
-            own = {
-                key: value
-                for key, value in layer.items()
-                if key in _SIZES or not {key, _RIVALS.get(key)} & given.keys()
-            }
+            overridden = {key for key in layer.keys() - _SIZES if {key, _RIVALS.get(key)} & given.keys()}
+            own = {key: value for key, value in layer.items() if key not in overridden}
             merged["grain"]["layers"].append(_overridden(own, change))
             keys += [f"grain.layers.{layer.get('name')}.{key}" for key in own.keys() - change.keys() - {"name"}]
     if isinstance(merged.get("bed"), dict):
@@ -191,20 +181,14 @@ def _fitted_to_shape(grain: dict[str, Any], given: dict[str, Any]) -> dict[str, 
 def _layer_changes(given: Any, names: list[str], is_mesh: bool) -> list[dict[str, Any]] | None:
     """The case's changes to each of the material's layers, or None if it has layers of its own instead."""
     if isinstance(given, dict):  # from a dotted key such as grain.layers.hull.diffusivity
-        given = [
-            {"name": names[int(name)] if name.isdecimal() and int(name) < len(names) else name} | change
-            for name, change in given.items()
-            if isinstance(change, dict)
-        ]
+        numbered = {str(number): name for number, name in enumerate(names)}
+        given = [{"name": numbered.get(key, key)} | change for key, change in given.items() if isinstance(change, dict)]
     if not isinstance(given, list) or not all(isinstance(layer, dict) for layer in given):
         return None
     if strangers := [str(layer.get("name", "")) for layer in given if layer.get("name") not in names]:
         # Layers of its own need sizes. Without any, a slip in a name would put one layer in place of all.
-        if (
-            names
-            and not (is_mesh and len(given) > 1)
-            and not any(layer.keys() & {"extent", "thickness"} for layer in given)
-        ):
+        has_sizes = any(layer.keys() & {"extent", "thickness"} for layer in given)
+        if names and not (is_mesh and len(given) > 1) and not has_sizes:
             problem = f"the material has no layer {quoted(strangers[0])}; its layers are {', '.join(names)}"
             raise KeyProblem("grain.layers", f"{problem}. To replace them, give your own with their extents")
         return None
@@ -220,10 +204,7 @@ def _assume_the_rest(case: dict[str, Any]) -> dict[str, str]:
     physics = case.setdefault("physics", ["heat", "moisture"] if "moisture" in initial else ["heat"])
     if isinstance(physics, list | str) and "heat" in physics and "temperature" not in initial:
         initial["temperature"], assumed["initial.temperature"] = 20, "20 °C"
-    if (
-        "bed" not in case
-        and not air.keys() & {"velocity", "flow"}
-        and not surface.keys() & {"heat_transfer", "biot", "mass_transfer"}
-    ):
+    has_transfer = air.keys() & {"velocity", "flow"} or surface.keys() & {"heat_transfer", "biot", "mass_transfer"}
+    if "bed" not in case and not has_transfer:
         air["velocity"], assumed["air.velocity"] = 1, "1 m/s"
     return assumed

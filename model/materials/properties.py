@@ -81,9 +81,8 @@ class Lookup(Varying):
         values = np.array(self.values)
         if self.T is None or self.X is None:
             return np.interp(moisture if self.T is None else temperature, self.T or self.X or (), values)
-        down, across = (
-            np.interp(at, axis, np.arange(len(axis))) for at, axis in ((temperature, self.T), (moisture, self.X))
-        )
+        pairs = ((temperature, self.T), (moisture, self.X))
+        down, across = (np.interp(at, axis, np.arange(len(axis))) for at, axis in pairs)
         # With its rows laid end to end the table is one curve, which beds can trace.
         row, places = np.floor(down), np.arange(values.size)
         upper, lower = (np.interp(at * len(self.X) + across, places, values.ravel()) for at in (row, row + 1))

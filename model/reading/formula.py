@@ -41,10 +41,8 @@ def parse_formula(text: str, variables: tuple[str, ...]) -> tuple[Evaluator, fro
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(plain, mode="eval")
     except (SyntaxError, ValueError, RecursionError):
-        raise ValueError(
-            f"cannot read the formula {quoted(text)}; check its brackets, "
-            "write every product with * and use a decimal point"
-        ) from None
+        advice = "check its brackets, write every product with * and use a decimal point"
+        raise ValueError(f"cannot read the formula {quoted(text)}; {advice}") from None
     evaluate = _build(tree.body, variables, 1)
 
     def quietly(values: Mapping[str, Any]) -> Any:
@@ -83,7 +81,5 @@ def _build(node: ast.expr, variables: tuple[str, ...], depth: int) -> Evaluator:
             if len(arguments) != FUNCTIONS[name].nin:
                 raise ValueError(f"{name} takes {FUNCTIONS[name].nin} argument(s), not {len(arguments)}")
             return applied(FUNCTIONS[name], *arguments)
-    raise ValueError(
-        f"{quoted(ast.unparse(node))} is not arithmetic; a formula holds numbers with a decimal point, "
-        f"{', '.join(variables)}, + - * / ** and {', '.join(FUNCTIONS)}"
-    )
+    allowed = f"numbers with a decimal point, {', '.join(variables)}, + - * / ** and {', '.join(FUNCTIONS)}"
+    raise ValueError(f"{quoted(ast.unparse(node))} is not arithmetic; a formula holds {allowed}")

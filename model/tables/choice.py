@@ -65,11 +65,8 @@ def time_columns(table: Table, wanted: str | int | None, value: Column | None) -
         column = named_column(table, wanted, "time_column")
         return dates + clocks if is_pair and column in dates + clocks else [column]
     stamps = [dates + clocks] if is_pair else [[column] for column in dates + clocks]
-    elapsed = [
-        column
-        for column in live
-        if column not in dates + clocks and column.header.is_time and not (live[2:] and _is_constant(table, column))
-    ]
+    timed = [column for column in live if column not in dates + clocks and column.header.is_time]
+    elapsed = [column for column in timed if not (live[2:] and _is_constant(table, column))]
     if len(elapsed) == 1 and (elapsed[0].header.unit(units.TIME) or elapsed[0].header.is_elapsed):
         return elapsed
     found = stamps + [[column] for column in elapsed]

@@ -24,15 +24,10 @@ def read_clock(cells: list[str], lines: list[int], header: Header, unit: str | N
     """Seconds from times without dates, and whether they are elapsed times rather than times of day."""
     matches = _matches(CLOCK, cells, lines, "a time such as 14:05:30")
     in_minutes = _is_minutes_and_seconds(matches, lines, header, unit)
-    is_elapsed = (
-        in_minutes
-        or header.is_elapsed
-        or cells[0].startswith("+")
-        or (int(matches[0]["hour"]) == 0 and int(matches[-1]["hour"]) >= 24)
-    )
-    seconds = np.array(
-        [_seconds(match, line, in_minutes, is_elapsed) for match, line in zip(matches, lines, strict=True)]
-    )
+    passes_a_day = int(matches[0]["hour"]) == 0 and int(matches[-1]["hour"]) >= 24
+    is_elapsed = in_minutes or header.is_elapsed or cells[0].startswith("+") or passes_a_day
+    pairs = zip(matches, lines, strict=True)
+    seconds = np.array([_seconds(match, line, in_minutes, is_elapsed) for match, line in pairs])
     steps = np.diff(seconds)
     if not is_elapsed and (steps < 0).any():
         # Each step is taken the short way round the dial, so that a typo cannot add a day.
@@ -77,11 +72,9 @@ def _is_minutes_and_seconds(matches: list[re.Match[str]], lines: list[int], head
     # A stopwatch starts from 0, passes 24, or counts down to 0 in a newest-first table.
     if not (header.is_elapsed or leading[0] == 0 or max(leading) >= 24 or (leading[-1] == 0 and leading[0] <= 12)):
         return False
-    raise InputError(
-        f"{quoted(matches[short][0])} may be hours:minutes or minutes:seconds; "
-        'give the unit of its first part, as time_unit = "h" or time_unit = "min"',
-        line=lines[short],
-    )
+    advice = 'give the unit of its first part, as time_unit = "h" or time_unit = "min"'
+    problem = f"{quoted(matches[short][0])} may be hours:minutes or minutes:seconds"
+    raise InputError(f"{problem}; {advice}", line=lines[short])
 
 
 def _seconds(match: re.Match[str], line: int, in_minutes: bool = False, is_elapsed: bool = False) -> float:
@@ -122,9 +115,8 @@ def _date_order(days: dict[str, int], header: Header, given: str | None, day_cou
     # Dates with points have the day first, and within one day the order makes no difference.
     if "." in day or re.search(r"dd\Wmm|дд\Wмм", label) or day_count == 1:
         return "dmy"
-    raise InputError(
-        f'{quoted(day)} may have the day or the month first; give date_order = "dmy" or date_order = "mdy"', line=line
-    )
+    problem = f'{quoted(day)} may have the day or the month first; give date_order = "dmy" or date_order = "mdy"'
+    raise InputError(problem, line=line)
 
 
 def _ordinal(text: str, line: int, order: str | None) -> int:

@@ -78,10 +78,8 @@ def _separator(lines: list[str]) -> str:
         raise InputError("the file is empty")
     scores = {separator: sum(_score(_cells(line, separator)) for line in lines) for separator in SEPARATORS}
     if not any(scores.values()):
-        raise InputError(
-            "no row holds both a time and a number; "
-            "the table needs two columns, separated by commas, semicolons, tabs or spaces"
-        )
+        advice = "the table needs two columns, separated by commas, semicolons, tabs or spaces"
+        raise InputError(f"no row holds both a time and a number; {advice}")
     # Commas and spaces also occur within cells, so they count only where nothing plainer does.
     plain = max("\t;|", key=scores.__getitem__)
     return plain if scores[plain] > max(scores.values()) / 2 else max(", ", key=scores.__getitem__)

@@ -85,9 +85,8 @@ def _is_incomplete_data(row: Row, shapes: dict[int, Shape]) -> bool:
     leading = row.cell(min(shapes))
     if shape_of(leading) == shapes[min(shapes)]:
         return True
-    return any(shape_of(row.cell(index)) == shape for index, shape in shapes.items()) and (
-        is_gap(leading) or len(leading) == 1 or sum(map(str.isalpha, leading)) <= 1
-    )
+    is_wordless = is_gap(leading) or len(leading) == 1 or sum(map(str.isalpha, leading)) <= 1
+    return any(shape_of(row.cell(index)) == shape for index, shape in shapes.items()) and (is_wordless)
 
 
 def _has_readings(row: Row, shapes: dict[int, Shape]) -> bool:
@@ -102,20 +101,16 @@ def _header_start(above: list[Row], shapes: dict[int, Shape]) -> int:
     wide = [index for index in nearest if len(labels[index]) >= 2]
     named = [index for index in wide if not all(map(_is_unit_cell, labels[index]))]
     worded = [index for index in named if not any(map(is_data, labels[index]))]
-    timed = [
-        index
-        for index in named
-        if any(Header(cell).is_time for cell in labels[index]) and (index == named[0] or index in worded)
-    ]
+    headers = [index for index in named if index == named[0] or index in worded]
+    timed = [index for index in headers if any(Header(cell).is_time for cell in labels[index])]
     # pandas leaves the name of its first column blank.
     lone = [index for index in nearest[:1] if labels[index] and not above[index].cells[0]]
     return (timed or worded or named or wide or lone or [len(above)])[0]
 
 
 def _is_unit_cell(cell: str) -> bool:
-    return (
-        is_unit(cell) or cell[0] in "([" or bool(re.fullmatch(r"(?i)[hmsdyчмсхвдгр]+([-:./ ][hmsdyчмсхвдгр]+)+", cell))
-    )
+    is_format = bool(re.fullmatch(r"(?i)[hmsdyчмсхвдгр]+([-:./ ][hmsdyчмсхвдгр]+)+", cell))
+    return is_unit(cell) or cell[0] in "([" or is_format
 
 
 def _header(header_rows: list[Row], index: int) -> Header:
@@ -146,9 +141,8 @@ def _check_header_width(names: Row, width: int, separator: str) -> None:
         advice = "name every column"
         if separator == ",":
             advice += ", or if commas also mark decimals, separate the columns by semicolons"
-        raise InputError(
-            f"the header has {len(names.cells)} cells but the rows have {width}; {advice}", line=names.line
-        )
+        problem = f"the header has {len(names.cells)} cells but the rows have {width}; {advice}"
+        raise InputError(problem, line=names.line)
 
 
 def _live_shape(body: list[Row], index: int) -> Shape:

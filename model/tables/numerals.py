@@ -108,11 +108,8 @@ class NumberReader:
                 return mark
         elif self.separator == ";" and not has_whole_numbers:
             return mark
-        raise InputError(
-            f"the {MARKS[mark]} in {quoted(cells[doubtful])} may mark decimals or thousands; "
-            f'give the decimal mark, as decimal = "," or decimal = "."',
-            line=lines[doubtful],
-        )
+        problem = f"the {MARKS[mark]} in {quoted(cells[doubtful])} may mark decimals or thousands"
+        raise InputError(f'{problem}; give the decimal mark, as decimal = "," or decimal = "."', line=lines[doubtful])
 
 
 def _number(cell: str, mark: str, unit: str, thousands: bool) -> float:

@@ -88,10 +88,8 @@ def is_newest_first(seconds: Floats, rows: list[Row], column: Column, *, surely_
         raise InputError(problem, line=rows[0].line)
     if (wrong := np.flatnonzero(steps > 0 if falls else steps < 0)).size:
         earlier, later = rows[wrong[0]], rows[wrong[0] + 1]
-        raise InputError(
-            f"the time {quoted(later.cell(column.index))} is out of order after "
-            f"{quoted(earlier.cell(column.index))} on line {earlier.line}; correct one of them, "
-            + ("or add dates" if column.shape == Shape.CLOCK else "or keep one run in the file"),
-            line=later.line,
-        )
+        late, early = (quoted(row.cell(column.index)) for row in (later, earlier))
+        problem = f"the time {late} is out of order after {early} on line {earlier.line}"
+        advice = "add dates" if column.shape == Shape.CLOCK else "keep one run in the file"
+        raise InputError(f"{problem}; correct one of them, or {advice}", line=later.line)
     return bool(falls)

@@ -51,12 +51,8 @@ def _named_sheet(book: Any, name: str) -> Any:
 
 
 def _only_table(book: Any) -> Any:
-    tables = [
-        sheet
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible"
-        and sum(is_data_row(row.cells) for row in islice(_rows(sheet), _ROWS_SEARCHED)) >= 2
-    ]
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    tables = [own for own in visible if sum(is_data_row(row.cells) for row in islice(_rows(own), _ROWS_SEARCHED)) >= 2]
     if len(tables) > 1:
         titles = ", ".join(quoted(sheet.title) for sheet in tables[:8])
         raise InputError(f"several sheets hold tables ({titles}); choose one, as in sheet = {quoted(tables[0].title)}")

@@ -13,6 +13,7 @@ import numpy as np
 from ..air.moist import saturation_over_water
 from ..arrays import Floats, Integers
 from ..errors import InputError, quoted
+from ..schema.general import WeatherFile
 from ..tables.cells import CLOCK, sample
 from ..tables.clock import DAY, EPOCH
 from ..tables.curve import read_grid
@@ -22,14 +23,14 @@ from ..tables.layout import find_table
 from ..tables.numerals import NumberReader
 from ..tables.text import decode, read_bytes
 from .logged import read_log
-from .record import HOUR, Options, Record, plausible_pressure
+from .record import HOUR, Record, plausible_pressure
 
 _EPW_FIELDS = 35
 
 type Stamp = tuple[int, int, int, float]  # Year, month, day and seconds since midnight.
 
 
-def read_record(path: Path, options: Options) -> Record:
+def read_record(path: Path, options: WeatherFile) -> Record:
     content = read_bytes(path, MAX_BYTES)
     if re.match(rb"\s*\[?\s*\{", content[:400].translate(None, b"\0\xef\xbb\xbf\xfe\xff")):
         grid = _json_grid(decode(content, path, options.encoding)[0])
@@ -64,7 +65,7 @@ def _json_grid(text: str) -> Grid:
     return Grid([Row(0, cells) for cells in (names, *rows)], "JSON")
 
 
-def _epw(grid: Grid, header: int, options: Options) -> Record:
+def _epw(grid: Grid, header: int, options: WeatherFile) -> Record:
     site = next((row for row in grid.rows[:header] if folded(row.cells[0]) == "location"), Row(0, []))
     rows = _body(grid, header, 0, _EPW_FIELDS)
     is_subhourly = any(a.cells[:4] == b.cells[:4] and a.cell(4) != b.cell(4) for a, b in pairwise(rows))
@@ -84,7 +85,7 @@ def _epw(grid: Grid, header: int, options: Options) -> Record:
     return _standard(name, zone, grid, rows, stamps, (6, 8, 7, 9), options)
 
 
-def _tmy3(grid: Grid, header: int, names: list[str], options: Options) -> Record:
+def _tmy3(grid: Grid, header: int, names: list[str], options: WeatherFile) -> Record:
     at = names.index("date(mm/dd/yyyy)")
     rows = _body(grid, header, at, len(names))
     # A spreadsheet may have saved the dates in its own order.
@@ -107,14 +108,13 @@ def _tmy3(grid: Grid, header: int, names: list[str], options: Options) -> Record
     return _standard("TMY3", zone, grid, rows, stamps, places, options, pressure_unit=100)
 
 
-def _pvgis(grid: Grid, header: int, names: list[str], options: Options) -> Record:
+def _pvgis(grid: Grid, header: int, names: list[str], options: WeatherFile) -> Record:
     at = names.index("time(utc)")
     rows = _body(grid, header, at, len(names))
 
     def stamp(row: Row, previous: Row) -> Stamp:
-        if not (
-            match := re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)[:T ](\d\d):?(\d\d)(?::00)?(?:Z|\+00:00)?", row.cell(at))
-        ):
+        match = re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)[:T ](\d\d):?(\d\d)(?::00)?(?:Z|\+00:00)?", row.cell(at))
+        if not match:
             raise ValueError
         year, month, day, hour, minute = map(int, match.groups())
         return year, month, day, hour * HOUR + minute * 60
@@ -179,7 +179,7 @@ def _timeline(stamps: list[Stamp]) -> tuple[Floats, float]:
 
 def _standard(
     name: str, zone: str, grid: Grid, rows: list[Row], stamps: list[Stamp], places: tuple[int | None, ...],
-    options: Options, pressure_unit: float = 1,
+    options: WeatherFile, pressure_unit: float = 1,
 ) -> Record:  # fmt: skip
     """The record of a published format. `places` are those of temperature, humidity, dew point and pressure."""
     for key in ("time_column", "temperature_column", "humidity_column"):

@@ -10,6 +10,7 @@ from ..air import moist
 from ..air.moist import saturation_over_water
 from ..arrays import Floats
 from ..errors import InputError
+from ..schema.general import WeatherFile
 from ..tables import choice
 from ..tables.cells import DATE, Shape, sample
 from ..tables.clock import zone_minutes
@@ -19,7 +20,7 @@ from ..tables.numerals import NumberReader, missing_codes, shown_mark, unit_in_c
 from ..tables.records import LeftOut, measured_rows
 from ..tables.times import is_newest_first, read_times
 from ..tables.values import Readings, spike_notes
-from .record import Options, Record, plausible_pressure
+from .record import Record, plausible_pressure
 
 _FACTORS = {"%": 1e-2, "g/kg": 1e-3, "hPa": 1e2, "kPa": 1e3, "mmHg": 133.322}
 # What a logger's humidity may be, in order of preference: its kind, and the words that name it.
@@ -36,7 +37,7 @@ _DRY_BULB = r"temp|темп|^[tтθ](\d*|2m|air|out|a|db)\b|dry.?bulb|сух"
 _NOT_THE_AIR = r"grain|soil|specific|absolute|sea.?level|msl|qnh|vapo|зерн|[ґг]рунт|почв|питом|удельн|абсол|\bмор[яе]"
 
 
-def read_log(table: Table, options: Options) -> Record:
+def read_log(table: Table, options: WeatherFile) -> Record:
     dates = [column.index + 1 for column in table.columns if column.shape == Shape.DATE]
     wanted = dates[0] if options.time_column is None and len(dates) == 1 else options.time_column
     clock = choice.time_columns(table, wanted, None)
@@ -67,9 +68,8 @@ def read_log(table: Table, options: Options) -> Record:
         return units.convert(numbers, taken, kind) if kind == units.TEMPERATURE else numbers * _FACTORS.get(taken, 1)
 
     temperature, moisture = read(dry, "temperature", units.TEMPERATURE), read(humid, measure, _MEASURES[measure][0])
-    pressure = (
-        plausible_pressure(read(barometer, "pressure", units.PRESSURE)) if barometer else np.full(len(rows), np.nan)
-    )
+    unknown = np.full(len(rows), np.nan)
+    pressure = plausible_pressure(read(barometer, "pressure", units.PRESSURE)) if barometer else unknown
     known = pressure[~np.isnan(pressure)]
     usual = float(known.mean()) if known.size else moist.STANDARD_PRESSURE
     humidity = _relative_humidity(measure, moisture, temperature, np.nan_to_num(pressure, nan=usual))
@@ -86,7 +86,7 @@ def read_log(table: Table, options: Options) -> Record:
     return replace(record, times=times + origin + (offset or 0), utc_offset=offset)
 
 
-def _log_columns(table: Table, clock: list[Column], options: Options) -> tuple[Column, Column, str, Column | None]:
+def _log_columns(table: Table, clock: list[Column], options: WeatherFile) -> tuple[Column, Column, str, Column | None]:
     """The temperature, the humidity and what it measures, and the barometer if there is just one."""
     dry, humid = (
         None if (wanted := getattr(options, key)) is None else choice.named_column(table, wanted, key)

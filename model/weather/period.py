@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from ..air import moist
 from ..air.moist import saturation_over_water
 from ..arrays import Floats, Integers
 from ..errors import InputError, quoted
+from ..schema.general import WeatherFile
 from ..tables.clock import DAY, EPOCH, MONTH_NUMBERS
 from .formats import read_record
-from .record import HOUR, Options, Record
+from .record import HOUR, Record
 
 type Start = str | datetime.date | datetime.datetime
 
@@ -37,27 +38,14 @@ class Weather:
     notes: tuple[str, ...]
 
 
-def read_weather(
-    path: Path,
-    start: Start | None,
-    duration: float,
-    *,
-    time_column: str | int | None = None,
-    temperature_column: str | int | None = None,
-    humidity_column: str | int | None = None,
-    date_order: Literal["dmy", "mdy"] | None = None,
-    decimal: Literal[".", ","] | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Weather:
+def read_weather(path: Path, start: Start | None, duration: float, **options: Any) -> Weather:
     """`duration` seconds of weather from `start`, or from the file's first readings.
 
     Raises InputError for a fault in the file, and ValueError for a fault of `start`.
     """
     moment = None if start is None else _parsed(start)
-    options = Options(time_column, temperature_column, humidity_column, date_order, decimal, encoding, sheet)
     try:
-        return _cut(read_record(path, options), moment, duration)
+        return _cut(read_record(path, WeatherFile(file=path.name, **options)), moment, duration)
     except InputError as error:
         # Weather has no keys for units, which the table reader would advise.
         problem = re.sub(r"give the unit, as in \w+ = .*", "write the unit in the header, in brackets", error.problem)
@@ -84,9 +72,8 @@ def _cut(record: Record, moment: datetime.datetime | None, duration: float) -> W
 
     if is_whole_year:
         if duration > record.year:
-            problem = (
-                f"the weather spans one year of {record.year / DAY:g} days, but the run lasts {_lasting(duration)}"
-            )
+            lasting = _lasting(duration)
+            problem = f"the weather spans one year of {record.year / DAY:g} days, but the run lasts {lasting}"
             raise InputError(f"{problem}; shorten the run, or give a file of several years")
         if end > record.times[-1]:
             last, first = _shown(record, record.times[-1] - 1), _shown(record, record.times[0])
@@ -209,9 +196,8 @@ def _start_time(record: Record, moment: datetime.datetime, first: float, last: f
         raise ValueError(f'the weather file holds {day} of several years; add the year, as in "{day} {years[1]}"')
     if not inside:
         asked = f"{day}{'' if record.year or moment.year == _NO_YEAR else f' {moment.year}'} {moment:%H:%M}"
-        raise ValueError(
-            f"{asked} is outside the weather file, which runs from {_shown(record, first)} to {_shown(record, last)}"
-        )
+        start = _shown(record, first)
+        raise ValueError(f"{asked} is outside the weather file, which runs from {start} to {_shown(record, last)}")
     return inside[0]
 
 

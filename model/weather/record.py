@@ -1,7 +1,6 @@
-"""What every reader of weather is given, and what it gives back."""
+"""What every reader of weather gives back."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +8,6 @@ from ..arrays import Floats, Integers
 
 HOUR = 3600.0
 _PRESSURES = (31_000, 120_000)
-
-
-class Options(NamedTuple):
-    time_column: str | int | None
-    temperature_column: str | int | None
-    humidity_column: str | int | None
-    date_order: str | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
 
 
 @dataclass(frozen=True, eq=False)

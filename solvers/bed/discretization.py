@@ -55,9 +55,8 @@ class _Front:
 
 def _fronts(bed: Bed, shortest: float) -> list[_Front]:
     kernel, shape, settings = bed.kernel, bed.shape, bed.settings
-    areas = [
-        sum(shape.area_of(opening) for opening in shape.openings if opening.face == face) for face in list(Face)[:2]
-    ]
+    faces = list(Face)[:2]
+    areas = [sum(shape.area_of(opening) for opening in shape.openings if opening.face == face) for face in faces]
     speed = max(map(abs, bed.flow.bounds(kernel.end))) / max(areas)
     air, solid, fronts = kernel.stream.properties(0.0), 1 - settings.porosity, []
     for field in kernel.exchanged:
@@ -68,9 +67,8 @@ def _fronts(bed: Bed, shortest: float) -> list[_Front]:
         mixing = settings.conductivity if is_heat else settings.porosity * settings.dispersion
         depth = min(kernel.body.equivalent_radius / 5, math.sqrt(field.diffusivity[-1] * shortest))
         inner = 0.0 if kernel.method == "lumped" else depth / field.conductance[-1]
-        exchange = (
-            solid * bed.specific_surface * seen / (1 / max(field.transfer * field.exchange_factor[-1], 1e-300) + inner)
-        )
+        outer = 1 / max(field.transfer * field.exchange_factor[-1], 1e-300) + inner
+        exchange = solid * bed.specific_surface * seen / (outer)
         capacity = settings.porosity * held + solid * seen * kernel.mean_capacity(field)
         carried = max(held * speed, 1e-12 * capacity * shape.height / shortest)
         layer = min(mixing / carried, math.sqrt(mixing * shortest / capacity), math.sqrt(mixing / exchange))
@@ -136,17 +134,15 @@ def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: floa
         edges, degree = (tuple(np.linspace(0, shape.height, (bed.settings.cells or 1) + 1).tolist()),), 0
     elif cell_size:
         if (count := math.prod(np.ptp(shape.breaks(axis)) / cell_size for axis in axes)) > MAX_NUMBERS / 100:
-            raise bed.case.refusal(
-                "solver.mesh_size", f"makes {count:,.0f} cells; the limit is {MAX_NUMBERS / 100:,.0f}"
-            )
+            problem = f"makes {count:,.0f} cells; the limit is {MAX_NUMBERS / 100:,.0f}"
+            raise bed.case.refusal("solver.mesh_size", problem)
         edges = tuple(spaced(shape.breaks(axis), lambda at: 0 * at + 1 / cell_size, 1) for axis in axes)
     else:
         edges = tuple(_graded_edges(bed, axis, level, shortest) for axis in axes)
     chosen = BedDiscretization(edges, degree, _of_kernels(bed, level, shortest), 3 + 2 * level, stepping)
 
-    size = len(bed.kernel.fields) * (
-        len(chosen.kernel.plan.edges[0]) * KERNEL_DEGREE if chosen.kernel and chosen.kernel.plan else 1
-    )
+    functions = len(chosen.kernel.plan.edges[0]) * KERNEL_DEGREE if chosen.kernel and chosen.kernel.plan else 1
+    size = len(bed.kernel.fields) * (functions)
     numbers = chosen.nodes * (100 + 30 * size + (0 if bed.kernel.is_linear else 25 * size))
     if numbers > MAX_NUMBERS and (cell_size or level == 0):
         problem = f"needs about {numbers * 8e-9:.0f} GB for its kernels, and the limit is {MAX_NUMBERS * 8e-9:.0f} GB"
@@ -162,6 +158,5 @@ def air_space_for(bed: Bed, chosen: BedDiscretization) -> AirSpace:
     """A column is solved by every rank alone: sharing it out would cost more than it saves."""
     comm = ALONE if bed.shape.dimension == 1 else bed.kernel.comm
     build = partial(AirSpace, comm, bed.shape, lambda: bed_mesh(bed.shape, chosen.edges), chosen.degree)
-    return _spaces.get(
-        (bed.shape, chosen.edges, chosen.degree, comm.size), build, most=6 if bed.shape.dimension == 1 else 2
-    )
+    key = (bed.shape, chosen.edges, chosen.degree, comm.size)
+    return _spaces.get(key, build, most=6 if bed.shape.dimension == 1 else 2)

@@ -36,9 +36,8 @@ class BedFields:
         return self.points.values(self._space.element, nodal[self._space.nodes])
 
     def sample(self, nodal: Floats, quantity: str) -> Sample:
-        return Sample(
-            self.on_lattice(nodal).clip(*self.bounds[quantity]), lambda at: place_of(self.points.coordinates[at])
-        )
+        values = self.on_lattice(nodal).clip(*self.bounds[quantity])
+        return Sample(values, lambda at: place_of(self.points.coordinates[at]))
 
     def at_nodes(self, time: float, values: Floats) -> Floats:
         supply, (air, kernels) = self._system.supply, self._system.split(values)
@@ -60,9 +59,8 @@ class BedFields:
         def at(row: int) -> dict[str, Floats]:
             pairs = zip(self._names, kept(row), strict=True)
             fields = {name: self.points.averaged(self.on_lattice(nodal)) for name, nodal in pairs}
-            for name, column in (
-                self._columns.items() if is_plane else ()
-            ):  # The summary gives the size of what this hides.
+            # The summary gives the size of what this hides.
+            for name, column in self._columns.items() if is_plane else ():
                 fields[name] = fields[name].clip(*self.bounds.get(column.quantity, (-np.inf, np.inf)))
             air = self._bed.air_quantities({name: fields[f"air_{name}"] for name in self._bed.air_names})
             fields |= {f"air_{name}": values for name, values in air.items()}

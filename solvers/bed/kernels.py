@@ -49,9 +49,8 @@ class BedKernels:
             for field, share in zip(kernel.fields, weights, strict=True)
         ])  # fmt: skip
         self._names = [field.column(part) for field in kernel.fields for part in KERNEL_PARTS]
-        self.has_linear_stress = kernel.has_stress and not any(
-            own.varies(*ELASTIC_PROPERTIES) for own in kernel.materials
-        )
+        varies = any(own.varies(*ELASTIC_PROPERTIES) for own in kernel.materials)
+        self.has_linear_stress = kernel.has_stress and not varies
         self._rest = np.outer([kernel.start[name] for name in kernel.names], np.eye(self.profile.shape[1])[0])
 
     def _tabulate(self) -> None:
@@ -106,9 +105,8 @@ class BedKernels:
         rows = [["time", "probe", "radius", "layer", *kernel.names[:count], *stresses, *kernel.names[count:]]]
         for time, states in zip(times.tolist(), profiles, strict=True):
             fields = states.swapaxes(0, 1) @ self.profile.T * scales[:, None]
-            values = np.stack(
-                [*fields[:count], *(self.stress(time, states)[:2] if stresses else ()), *fields[count:]], -1
-            )
+            stress = self.stress(time, states)[:2] if stresses else ()
+            values = np.stack([*fields[:count], *(stress), *fields[count:]], -1)
             for probe, table in zip(kernel.case.probes, values.tolist(), strict=True):
                 inside = zip(radii, self.layers, table, strict=True)
                 rows += (
@@ -137,6 +135,5 @@ class BedKernels:
 
 
 def _profile_points(space: Space, radii: tuple[float, ...], layers: tuple[int, ...]) -> Points:
-    return locate(
-        space.comm, space.cells, [(np.array([radius]), layer) for radius, layer in zip(radii, layers, strict=True)]
-    )[0]
+    targets = [(np.array([radius]), layer) for radius, layer in zip(radii, layers, strict=True)]
+    return locate(space.comm, space.cells, targets)[0]

@@ -12,10 +12,10 @@ import numpy as np
 from ...model.air import moist
 from ...model.arrays import Floats
 from ..kernel.traced import TracedKernel
+from ..physics.air import supersaturation
 from ..physics.response import slopes
 from ..physics.state import Air
 from ..physics.terms import Part
-from ..physics.vapor import supersaturation
 from ..tracing.programs import Named
 from ..tracing.symbols import product
 from .air.transport import AirTransport
@@ -52,9 +52,8 @@ class Node:
 
     def _inflow(self, unknowns: Any, at_surface: Any, condensing: Any, given: tuple[Any, ...]) -> Any:
         air, (heat_transfer, mass_transfer, *prescribed) = self._transport.named(unknowns), given
-        temperature, vapor, humidity = (
-            air.get(name, np.nan) for name in ("temperature", "vapor_density", "humidity_ratio")
-        )
+        names = ("temperature", "vapor_density", "humidity_ratio")
+        temperature, vapor, humidity = (air.get(name, np.nan) for name in names)
         outside = Air(temperature, self._bed.slope * vapor, humidity, heat_transfer, mass_transfer)
         inflow = self.kernel.inflow(at_surface, outside, prescribed)
         if self._condenses:
@@ -66,11 +65,9 @@ class Node:
         (air, kernel), (grain, _, *holding) = self._split(state), site
         stored, gain = self.kernel.balance(kernel, self._split(rates)[1], given[2:])
         inflow, produced = self._inflow(air, kernel[0], condensing, given), grain * gain[0]
-        return (
-            self._joined(np.array(holding) * self._transport.conserved(air), stored),
-            self._joined(gains - grain * inflow[: self._count], np.vstack([gain[0] + inflow, *gain[1:]])),
-            produced,
-        )
+        stored = self._joined(np.array(holding) * self._transport.conserved(air), stored)
+        gain[0] += inflow
+        return stored, self._joined(gains - grain * inflow[: self._count], gain), produced
 
     def matrices(self, state: Any, *prescribed: Any) -> tuple[Named]:
         return (self.kernel.matrices(self._split(state)[1], prescribed),)
@@ -135,11 +132,8 @@ class Node:
         """`balance`, whose last arguments are the `others`, and then `begin_correction`."""
         stored, gain, produced = self.balance(state, (state - known_state) * shift, site, *others)
         load, begun = self.begin_correction(gain - (stored - known_stored) * shift, site, factors, coupling)
-        return load, begun | {
-            "stored": stored,
-            "produced": produced,
-            "excess": self._supersaturation(state[: self._count]),
-        }
+        excess = self._supersaturation(state[: self._count])
+        return load, begun | {"stored": stored, "produced": produced, "excess": excess}
 
     def finish_iteration(
         self, air: Any, begun: Named, site: Any, factors: Named, coupling: Named, air_slopes: Any,

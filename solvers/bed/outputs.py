@@ -23,10 +23,8 @@ class BedOutputs(Outputs):
         self._system, self._bed, self._space, self._kernels = system, system.bed, system.space, system.kernels
         self.comm, self._fields, probes = system.space.comm, BedFields(system), system.bed.case.probes
         points, self._places = locate(self.comm, self._space.cells, [(point, None) for point in self._bed.probe_points])
-        self._probe_nodes, self._probe_basis = (
-            self._space.nodes[np.asarray(points.cells)],
-            points.basis(self._space.element)[0],
-        )
+        self._probe_nodes = self._space.nodes[np.asarray(points.cells)]
+        self._probe_basis = points.basis(self._space.element)[0]
         # For each column at a probe, the number of the probe and the column's name without it.
         self._probed = {
             column.at(probe.name).name: (number, name)
@@ -66,9 +64,10 @@ class BedOutputs(Outputs):
         drain = sum(weight * flow.advection[now.direction].drain for weight, flow in pairs)
         *leaving, flow = global_sum(self.comm, np.append(values[:count] @ drain, np.sum(drain)))
         outlet = now.outside[:, int(now.flow >= 0)] if bed.has_fixed_ends else np.array(leaving) / flow
-        probed = {f"air_{name}": own for name, own in bed.air_quantities(air).items()} | self._kernels.columns(
+        in_air = {f"air_{name}": own for name, own in bed.air_quantities(air).items()} | self._kernels.columns(
             time, kernels
         )
+        probed = in_air
         row = self._means(values) | {column: float(probed[name][at]) for column, (at, name) in self._probed.items()}
         outlets = bed.air_quantities(dict(zip(bed.air_names, outlet, strict=True)))
         row |= {f"outlet_{name}": float(value) for name, value in outlets.items()}
@@ -100,19 +99,16 @@ class BedOutputs(Outputs):
 
     def row_samples(self, time: float, values: Floats) -> Samples:
         (air, kernels), kernel, fields = self._system.split(values), self._bed.kernel, self._fields
-        widths, readings = (
-            dict(zip(kernel.names, self._system.ranges.widths, strict=True)),
-            self._kernels.readings(kernels),
-        )
+        widths = dict(zip(kernel.names, self._system.ranges.widths, strict=True))
+        readings = self._kernels.readings(kernels)
         widths["vapor_density"] = widths.get("moisture", 1) / self._bed.slope
         shown = [(field.name, readings[field.column("mean")]) for field in kernel.exchanged] + list(air.items())
         pairs = [(name, fields.on_lattice(nodal)) for name, nodal in shown if name in widths]
         excess = [np.abs(own - own.clip(*fields.bounds[name])) / widths[name] for name, own in pairs]
         if (humidity := air.get("humidity_ratio")) is not None:
             excess.append(self._system.supersaturation(air["temperature"], humidity) / np.maximum(humidity, 1e-6))
-        stress = (
-            self._stress_samples(time, kernels) if kernel.has_stress and not self._kernels.has_linear_stress else {}
-        )
+        is_due = kernel.has_stress and not self._kernels.has_linear_stress
+        stress = self._stress_samples(time, kernels) if is_due else {}
         return Samples(stress | {"overshoot": Sample(np.concatenate(excess))})
 
     def kept(self, time: float, values: Floats) -> Floats:
@@ -130,10 +126,8 @@ class BedOutputs(Outputs):
         def answers(quantity: str, goal: float | None) -> tuple[Any, ...]:
             if (means := readings.get(f"mean_{quantity}")) is None:
                 return None, None, None
-            sample, share = (
-                self._fields.sample(means, quantity),
-                None if goal is None else self._fields.share_above(means, goal),
-            )
+            sample = self._fields.sample(means, quantity)
+            share = None if goal is None else self._fields.share_above(means, goal)
             return highest(self.comm, time, sample), lowest(self.comm, time, sample), share
 
         warmest, coldest, too_warm = answers("temperature", target.temperature)

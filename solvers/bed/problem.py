@@ -17,8 +17,8 @@ from ...model.errors import quoted, suggestion
 from ...model.schema.bed import Bed as BedSettings
 from ..kernel.preparation import check_until
 from ..kernel.problem import Kernel
+from ..physics.air import bounded_saturation, humidity_over
 from ..physics.elasticity import ELASTIC_PROPERTIES
-from ..physics.vapor import bounded_saturation, humidity_over
 
 # What a rule without a probe may watch: the air that enters.
 _AT_INLET = by_name(
@@ -39,7 +39,7 @@ class Bed:
     # [probe, coordinate of the mesh]
     probe_points: Floats
 
-    @property
+    @cached_property
     def case(self) -> Case:
         return self.kernel.case
 
@@ -67,11 +67,7 @@ class Bed:
 
     def air_values(self, stream: AirStream, time: Any) -> dict[str, Any]:
         """The air's unknowns in a stream."""
-        readers: dict[str, Any] = {
-            "temperature": stream.temperature,
-            "humidity_ratio": stream.humidity_ratio,
-            "vapor_density": stream.vapor_density,
-        }
+        readers: dict[str, Any] = {name: getattr(stream, name) for name in self.air_names}
         if equilibrium := stream.state.equilibrium_moisture:
             readers["vapor_density"] = lambda time: equilibrium(time) / self.slope
         return {name: readers[name](time) for name in self.air_names}
@@ -83,11 +79,9 @@ class Bed:
         # The nodes are at most saturated, but between and beyond them a polynomial can overshoot.
         temperature, pressure = air["temperature"], self.case.air.pressure
         humidity = np.clip(air["humidity_ratio"], 0, humidity_over(bounded_saturation(temperature), pressure))
-        return air | {
-            "humidity_ratio": humidity,
-            "vapor_density": moist.vapor_density(temperature, humidity, pressure),
-            "relative_humidity": moist.relative_humidity(temperature, humidity, pressure),
-        }
+        state = temperature, humidity, pressure
+        derived = {"vapor_density": moist.vapor_density(*state), "relative_humidity": moist.relative_humidity(*state)}
+        return air | {"humidity_ratio": humidity} | derived
 
     def wall_temperature(self, time: Any) -> Any:
         given = self.settings.wall and self.settings.wall.temperature
@@ -100,9 +94,8 @@ class Bed:
         values = {"temperature": start.get("temperature", np.nan) if given is None else given}
         values["vapor_density"] = start.get("moisture", np.nan) / self.slope
         if self.kernel.is_sorbing and (isotherm := self.kernel.materials[-1].isotherm):
-            vapor = isotherm.activity(start["temperature"], start["moisture"]) * moist.saturation_pressure(
-                start["temperature"]
-            )
+            activity = isotherm.activity(start["temperature"], start["moisture"])
+            vapor = activity * moist.saturation_pressure(start["temperature"])
             vapor = min(vapor, moist.saturation_pressure(values["temperature"]), 0.98 * pressure)
             values["humidity_ratio"] = moist.humidity_ratio(vapor, pressure)
         return {name: float(values[name]) for name in self.air_names}
@@ -197,9 +190,8 @@ def _check_ends(bed: Bed) -> None:
     for field in bed.kernel.exchanged:
         key = "conductivity" if field.name == "temperature" else "dispersion"
         if not getattr(settings, key):
-            raise case.refusal(
-                f"bed.{key}", f'must be positive for ends = "fixed" to hold the {field.name} of both faces'
-            )
+            problem = f'must be positive for ends = "fixed" to hold the {field.name} of both faces'
+            raise case.refusal(f"bed.{key}", problem)
     if case.air.top is None:
         raise case.refusal("air.top", 'is missing; ends = "fixed" needs the air at the far face')
     if bed.kernel.is_sorbing and not bed.far_stream.has_vapor:
@@ -214,9 +206,8 @@ def _probe_points(case: Case, shape: BedShape) -> Floats:
             raise case.refusal(key, "a probe in a bed has a height, and in 2D an offset; a point is for one kernel")
         offset = shape.left if probe.offset is None or shape.dimension == 1 else probe.offset
         if not shape.left <= offset <= shape.right:
-            raise case.refusal(
-                f"{key}.offset", f"lies outside the bed, which spans {shape.left:g} to {shape.right:g} m"
-            )
+            problem = f"lies outside the bed, which spans {shape.left:g} to {shape.right:g} m"
+            raise case.refusal(f"{key}.offset", problem)
         if not 0 <= probe.height <= shape.top(offset) * (1 + 1e-9):
             raise case.refusal(f"{key}.height", f"lies outside the bed, which is {shape.top(offset):g} m high there")
         points.append([offset, probe.height][-shape.dimension :])

@@ -66,15 +66,13 @@ class BedSimulation(Simulation):
             outputs, supply, fan, space = BedOutputs(system), system.supply, system.supply.fan, system.space
             if case.control:
                 fan.update(outputs.first_row().__getitem__, 0.0)
-            loop = TimeLoop(
-                bed, system, outputs, discretization.stepping, progress, store, fan if case.control else None
-            )
-            solution = solve_level(bed, outputs, loop)
+            switch = fan if case.control else None
+            loop = TimeLoop(bed, system, outputs, discretization.stepping, progress, store, switch)
+            solution = solve_level(bed, outputs, loop.run)
         end, times, efficiency = loop.stepper.snapshot, solution.times, bed.settings.fan_efficiency
         summary = solution.summary | outputs.at_end(end.time, system.values(end.state))
-        summary |= air_totals(
-            kernel.stream, kernel.is_sorbing, bed.flow, times, fan.switches, supply.pressure_drops, efficiency
-        )
+        drops = supply.pressure_drops
+        summary |= air_totals(kernel.stream, kernel.is_sorbing, bed.flow, times, fan.switches, drops, efficiency)
         summary |= Summary(
             unknowns=space.layout.size * len(system.values(end.state)),
             cells=int(global_sum(space.comm, len(space.nodes))),
@@ -100,9 +98,8 @@ class BedSimulation(Simulation):
             return ()
         times = kernel.stream.sample_times(kernel.end)
         flows = np.abs(self.problem.flow(times))
-        moved, volume = global_sum(
-            space.comm, [(space.volumes * supply.speeds(flows.max())).sum(), space.volumes.sum()]
-        )
+        strongest = supply.speeds(flows.max())
+        moved, volume = global_sum(space.comm, [(space.volumes * strongest).sum(), space.volumes.sum()])
         speeds = moved / volume * flows / max(flows.max(), 1e-300)
         numbers = reynolds(speeds, 2 * kernel.body.equivalent_radius, kernel.stream.properties(times))
         return tuple(range_warning(kernel.heat_transfer.correlation, numbers[flows > 0.05 * flows.max()]))

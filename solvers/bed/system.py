@@ -9,7 +9,7 @@ import numpy as np
 from ...model.arrays import Floats
 from ..driver.checkpoint import NodeMap
 from ..fem.algebra import Resource
-from ..physics.vapor import supersaturation
+from ..physics.air import supersaturation
 from ..runtime.parallel import collectively, global_max, global_sum
 from ..time.stepper import Iterate
 from ..time.trajectory import Snapshot
@@ -48,9 +48,8 @@ class BedSystem(Resource):
         self._find_factors, self._find_coupling = Traced(node.factors), Traced(node.coupling)
         self._begin_correction, self._finish_correction = Traced(node.begin_correction), Traced(node.finish_correction)
         self._begin_iteration, self._finish_iteration = Traced(node.begin_iteration), Traced(node.finish_iteration)
-        self._supersaturation = Traced(
-            lambda cold, humidity: (supersaturation(cold, humidity, kernel.case.air.pressure),)
-        )
+        pressure = kernel.case.air.pressure
+        self._supersaturation = Traced(lambda cold, humidity: (supersaturation(cold, humidity, pressure),))
 
     def values(self, state: Floats) -> Floats:
         return state[: -self.count].reshape(self._shape)
@@ -109,8 +108,9 @@ class BedSystem(Resource):
         """What is stored, and the rate at which it is gained."""
         nodal, now = self.values(state), self.supply.at(time)
         gains, entering = self.transport.gains(now, nodal[: self._in_air])
+        rates = self.values(rate)
         stored, gain, produced = self._under_laws(
-            time, self._balance, nodal, self.values(rate), self._sites, gains, self._condensing, *now.transfer
+            time, self._balance, nodal, rates, self._sites, gains, self._condensing, *now.transfer
         )
         given = produced.sum(axis=1)
         given[: self._in_air] += entering

@@ -42,7 +42,6 @@ class SteppedSystem(System, Protocol):
 
     @property
     def node_map(self) -> NodeMap: ...
-
     def start(self) -> Snapshot: ...
 
     def values(self, state: Floats) -> Floats:
@@ -74,5 +73,4 @@ class CheckpointStore(Protocol):
         """Where this discretization was interrupted, if it was."""
 
     def is_due(self, comm: Comm) -> bool: ...
-
     def save(self, checkpoint: Checkpoint, system: SteppedSystem, outputs: Outputs, columns: Columns) -> None: ...

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +12,6 @@ from ...model.air.signals import Signal
 from ...model.arrays import Floats
 from ...model.case.case import Case
 from ...model.columns import Columns, HistoryColumn
-from ..monitors.crossings import targets_of
 from ..monitors.extremes import Samples
 from ..monitors.monitors import Monitors
 from ..results.solution import FieldSeries, History, Solution
@@ -25,21 +25,16 @@ type Row = dict[str, Any]
 
 
 class Problem(Protocol):
-    """A kernel or a bed."""
+    """A kernel or a bed. For each quantity that has one, its range is that of the values that drive it."""
 
     @property
     def case(self) -> Case: ...
-
     @property
     def columns(self) -> Columns: ...
-
     @property
-    def signals(self) -> tuple[Signal, ...]:
-        """Those that act on the run."""
-
+    def signals(self) -> tuple[Signal, ...]: ...
     @property
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        """For each quantity that has them, the lowest and the highest of the values that drive it."""
+    def ranges(self) -> dict[str, tuple[float, float]]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,31 +87,20 @@ class Outputs(ABC):
         return {}
 
 
-class Integrator(Protocol):
-    def run(self, first_row: Row, monitors: Monitors) -> Record: ...
-
-
-def solve_level(problem: Problem, outputs: Outputs, integrator: Integrator) -> Solution:
+def solve_level(problem: Problem, outputs: Outputs, integrate: Callable[[Row, Monitors], Record]) -> Solution:
     # Rounded, so that a start at 60 reads 60 and not 59.99999999999999.
     first_row = {name: float(f"{x:.13g}") if isinstance(x, float) else x for name, x in outputs.first_row().items()}
-    monitors = Monitors(outputs.comm, targets_of(problem.case.target, first_row))
-    monitors.start(first_row)
-    record = integrator.run(first_row, monitors)
+    monitors = Monitors(outputs.comm, problem.case.target, first_row)
+    record = integrate(first_row, monitors)
     history = {name: record.history[name] for name in problem.columns}
     scales = _error_scales(problem, history, monitors)
     balances = {name: gap / scales[HistoryColumn(name, "mean").name] for name, gap in record.imbalances.items()}
     summary = Summary(energy_balance=balances.get("temperature", 0.0), water_balance=balances.get("moisture", 0.0))
     if problem.case.time.until:
         summary |= Summary(stop_time=UNKNOWN if record.final_slopes is None else float(record.times[-1]))
-    return Solution(
-        record.times,
-        history,
-        scales,
-        summary | monitors.summary() | record.summary,
-        record.final_slopes,
-        fields=lambda: outputs.series(record),
-        functions=lambda row: outputs.functions(record.kept(row)),
-    )
+    summary |= monitors.summary() | record.summary
+    fields, functions = partial(outputs.series, record), lambda row: outputs.functions(record.kept(row))
+    return Solution(record.times, history, scales, summary, record.final_slopes, fields=fields, functions=functions)
 
 
 def _error_scales(problem: Problem, history: History, monitors: Monitors) -> dict[str, float]:
@@ -130,9 +114,8 @@ def _error_scales(problem: Problem, history: History, monitors: Monitors) -> dic
             case "stress":
                 scale = STRESS_ALLOWANCE * max(monitors.highest_of("stress_scale"), 1e-12)
             case "strain":
-                scale = STRESS_ALLOWANCE * max(
-                    np.abs(values).max(), 1e-2 * monitors.highest_of("largest_strain"), 1e-15
-                )
+                largest = max(np.abs(values).max(), 1e-2 * monitors.highest_of("largest_strain"), 1e-15)
+                scale = STRESS_ALLOWANCE * largest
             case "relative_humidity":  # It changes by up to 7 % for each kelvin that the temperature may be off.
                 scale = 1 + 0.07 * scales["temperature"]
             case "pressure_drop":

@@ -13,8 +13,7 @@ from ...model.arrays import Floats
 from ...model.schema.general import Solver
 from ..monitors.monitors import Monitors
 from ..results.summary import Summary
-from ..runtime.progress import Progress
-from ..runtime.timing import timed
+from ..runtime.progress import Progress, timed
 from ..time import breakpoints
 from ..time.stepper import Stepper
 from ..time.trajectory import Snapshot, interpolated
@@ -54,25 +53,16 @@ class Switch(Protocol):
         """Whether the signals now act on the switch alone, and not on the equations."""
 
     def margin(self, read: Callable[[str], float], time: float) -> float: ...
-
     def update(self, read: Callable[[str], float], time: float) -> None: ...
-
     def memory(self) -> dict[str, Any]: ...
-
     def recall(self, memory: dict[str, Any]) -> None: ...
 
 
 class TimeLoop:
     def __init__(
-        self,
-        problem: Problem,
-        system: SteppedSystem,
-        outputs: Outputs,
-        stepping: Stepping,
-        progress: Progress,
-        store: CheckpointStore | None = None,
-        switch: Switch | None = None,
-    ) -> None:
+        self, problem: Problem, system: SteppedSystem, outputs: Outputs, stepping: Stepping, progress: Progress,
+        store: CheckpointStore | None = None, switch: Switch | None = None,
+    ) -> None:  # fmt: skip
         self._problem, self._system, self._outputs, self._switch = problem, system, outputs, switch
         self._progress, self._store = progress, store
         self._rows, self._until = problem.case.time.rows, problem.case.time.until
@@ -96,23 +86,16 @@ class TimeLoop:
         slopes: dict[str, float] | None = dict.fromkeys(self._problem.columns, 0.0)
         if not until or until.margin(first_row[until.column]) > 0:
             slopes = self._slopes() if self._step_to_end() else None
-        _log.info(
-            "%d steps and %d rejected, %d Newton iterations, %d Jacobians",
-            stepper.steps, stepper.rejections, stepper.iterations, stepper.jacobians,
-        )  # fmt: skip
+        work = stepper.steps, stepper.rejections, stepper.iterations, stepper.jacobians
+        _log.info("%d steps and %d rejected, %d Newton iterations, %d Jacobians", *work)
         gaps = self._system.imbalances(stepper.snapshot) * (stepper.steps > 0)
         imbalances = dict(zip(self._system.names, gaps.tolist(), strict=True))
         return replace(self.record(), final_slopes=slopes, imbalances=imbalances, summary=Summary(steps=stepper.steps))
 
     def _step_to_end(self) -> bool:
         """Says whether the stop condition ended the run."""
-        stepper, switch, rows, until, signals = (
-            self.stepper,
-            self._switch,
-            self._rows,
-            self._until,
-            self._problem.signals,
-        )
+        stepper, switch, rows, until = self.stepper, self._switch, self._rows, self._until
+        signals = self._problem.signals
         stops = breakpoints.stops(signals, rows)
         breaks = breakpoints.snapped(breakpoints.stops(signals, rows[-1:]), stops)
         jumps = set(breakpoints.snapped(breakpoints.jumps(signals, rows[-1]), stops).tolist())
@@ -220,9 +203,8 @@ class TimeLoop:
     def _save_if_due(self) -> None:
         if self._store and self._store.is_due(self._outputs.comm):
             stepper, switch = self.stepper, self._switch.memory() if self._switch else {}
-            checkpoint = Checkpoint(
-                stepper.snapshot, stepper.step, stepper.steps, self.record(), self._monitors.memory(), switch
-            )
+            monitors = self._monitors.memory()
+            checkpoint = Checkpoint(stepper.snapshot, stepper.step, stepper.steps, self.record(), monitors, switch)
             self._store.save(checkpoint, self._system, self._outputs, self._problem.columns)
 
     def _resume(self, saved: Checkpoint) -> None:

@@ -6,8 +6,6 @@ Their nodes are Gauss points, which makes storage and the exchange with the grai
 from collections.abc import Callable
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
-
 import basix
 import basix.ufl
 import numpy as np

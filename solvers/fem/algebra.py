@@ -2,8 +2,6 @@
 
 from typing import Any, Self
 
-from mpi4py import MPI  # noqa: F401
-
 import numpy as np
 from dolfinx import fem, la
 from dolfinx.fem import petsc
@@ -104,33 +102,24 @@ class LinearSolver(Resource):
     """Solves with a matrix, which it takes over. The `dirichlet` unknowns stay zero."""
 
     def __init__(
-        self,
-        matrix: Matrix,
-        dirichlet: Integers,
-        *,
-        symmetric: bool,
-        definite: bool = False,
-        pivoting: bool = False,
-        planar: bool = False,
+        self, matrix: Matrix, dirichlet: Integers, *, symmetric: bool, definite: bool = False, planar: bool = False,
         banded: bool = False,
-    ) -> None:
-        """`pivoting` is for zeros on the diagonal, and `planar` for meshes on which factorizing stays cheap.
-
-        A `banded` matrix is already in the best order for that.
-        """
+    ) -> None:  # fmt: skip
+        """`planar` is for meshes on which factorizing stays cheap. A `banded` matrix is in the best order for that."""
         self._matrix, self._dirichlet = matrix, dirichlet
         operator = matrix.petsc
         operator.zeroRowsColumns((dirichlet + operator.getOwnershipRange()[0]).astype(PETSc.IntType), 1.0)
         self._values = np.zeros((2, operator.getLocalSize()[0]))
+        sizes = operator.getSizes()[0]
         self._unknown, self._load = (
-            PETSc.Vec().createWithArray(values, operator.getSizes()[0], comm=operator.comm) for values in self._values
+            PETSc.Vec().createWithArray(values, sizes, comm=operator.comm) for values in self._values
         )
         self._ksp = ksp = PETSc.KSP().create(operator.comm)
         ksp.setOperators(operator)
         size = operator.getSize()[0]
         self.is_direct = size <= DIRECT_LIMIT or planar or (symmetric and not definite)
         if self.is_direct:
-            is_small = size < _SMALL and operator.comm.size == 1 and not pivoting
+            is_small = size < _SMALL and operator.comm.size == 1
             ksp.setType("preonly")
             ksp.pc.setType("cholesky" if symmetric and not is_small else "lu")
             ksp.pc.setFactorSolverType("petsc" if is_small else "mumps")

@@ -1,5 +1,6 @@
 """Values and gradients of finite-element fields at chosen points."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -61,9 +62,8 @@ class Subdivision(Points):
     def __init__(self, mesh: CellMesh, parts: int) -> None:
         reference, cells = subdivided_cell(mesh.cell_type, mesh.points.shape[1], parts)
         super().__init__(mesh, reference)
-        kept, self._merged = unique_rows(
-            np.column_stack([(self.coordinates * 2**31).round().astype(np.int64), self.regions])
-        )
+        rounded = (self.coordinates * 2**31).round().astype(np.int64)
+        kept, self._merged = unique_rows(np.column_stack([rounded, self.regions]))
         cells = np.add.outer(len(reference) * np.arange(len(mesh.cells)), cells).reshape(-1, cells.shape[1])
         self.lattice = Lattice(self.coordinates[kept], self._merged[cells], self.regions[kept])
 
@@ -103,7 +103,7 @@ def nearest_in_mesh(mesh: CellMesh, point: Floats, layer: int | None) -> tuple[f
     return float(distances[best]), int(candidates[best]), reference[best]
 
 
-def locate(comm: Comm, mesh: CellMesh, targets: list[tuple[Floats, int | None]]) -> tuple[Points, Integers]:
+def locate(comm: Comm, mesh: CellMesh, targets: Sequence[tuple[Floats, int | None]]) -> tuple[Points, Integers]:
     """The (point, layer) targets that lie on this rank, and their places in the list. Each has one owner."""
     found = [nearest_in_mesh(mesh, point, layer) for point, layer in targets]
     distances = np.array(comm.allgather([distance for distance, _, _ in found])).reshape(comm.size, -1)

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
-
 import basix
 import basix.ufl
 import numpy as np
@@ -18,7 +16,7 @@ from ...geometry.frames import Frame
 from ...model.arrays import Floats, Integers
 from ..runtime.compilation import compiled
 from ..runtime.parallel import ALONE, Comm, collectively
-from ..runtime.timing import timed
+from ..runtime.progress import timed
 from .algebra import Layout
 from .points import Points
 
@@ -38,9 +36,8 @@ def distribute(
     cell_type, order, dimension, regions = comm.bcast(header)
     if comm.size > 1 and len(regions) < _FEWEST_CELLS * comm.size:
         return distribute(ALONE, build)
-    element = basix.ufl.element(
-        "Lagrange", cell_type, order, lagrange_variant=basix.LagrangeVariant.equispaced, shape=(dimension,)
-    )
+    variant = basix.LagrangeVariant.equispaced
+    element = basix.ufl.element("Lagrange", cell_type, order, lagrange_variant=variant, shape=(dimension,))
     cells = source.cells if source else np.empty((0, element.dim // dimension), dtype=np.int64)
     points = source.points if source else np.empty((0, dimension))
     ghosts = meshes.GhostMode.shared_facet if with_neighbours else meshes.GhostMode.none
@@ -79,9 +76,8 @@ class Space:
 
         # Exact for the mass matrix on flat cells, with the radial weight where there is one.
         self.quadrature_degree = 2 * degree + (2 if frame.dimension < 3 else self.cells.order > 1)
-        self.quadrature, self.quadrature_weights = basix.make_quadrature(
-            basix.CellType[self.cells.cell_type], self.quadrature_degree
-        )
+        cell = basix.CellType[self.cells.cell_type]
+        self.quadrature, self.quadrature_weights = basix.make_quadrature(cell, self.quadrature_degree)
         self._exposed = self._exposed_facets()
         tags = meshes.meshtags(self.mesh, frame.dimension - 1, self._exposed, np.ones_like(self._exposed))
         radius, factor = ufl.SpatialCoordinate(self.mesh)[0], fem.Constant(self.mesh, np.array(frame.weight))

@@ -40,12 +40,8 @@ class AirflowForms:
         length = global_sum(space.comm, fem.assemble_scalar(compiled(1 * inlets, space.comm)))
         slowest, share = (fem.Constant(mesh, value) for value in (1e-6 / space.shape.plan_area, 1 / length))
 
-        (q, p), P, (v, r), s = (
-            ufl.split(self.unknown),
-            self.inlet_pressure,
-            ufl.TestFunctions(mixed),
-            ufl.TestFunction(real),
-        )
+        (q, p), P = ufl.split(self.unknown), self.inlet_pressure
+        (v, r), s = ufl.TestFunctions(mixed), ufl.TestFunction(real)
         w, n, porosity = space.weight, ufl.FacetNormal(mesh), space.by_region(space.porosities)
         speed = self.rate * ufl.sqrt(dot(q, q) / w**2 + slowest**2)
         R = resistance(model, FlowLaw(*self.law), speed, porosity, lambda x: ufl.ln(1 + x)) / self.unit
@@ -63,10 +59,9 @@ class AirflowForms:
         jacobian = [[ufl.derivative(residual, unknown) for unknown in unknowns] for residual in self._residuals]
         jacobian[1][1] = None
         # The next change would be about the square of the last.
-        options = {
+        options: dict[str, Any] = {
             "snes_stol": 0.05 * tolerance**0.5,
             "snes_rtol": 1e-11,
-            "snes_max_it": 40,
             "snes_linesearch_type": "none",
         }
         options |= {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}

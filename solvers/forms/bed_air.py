@@ -41,11 +41,8 @@ def advection(space: AirSpace, q: Any) -> Callable[[int], Operator]:
     """A function of the direction, +1 or −1, at the flux's present values."""
     (u, v, n), direction = _arguments(space), fem.Constant(space.mesh, 1.0)
     leaving, openings = ufl.max_value(direction * dot(q, n), 0), space.ds((int(Face.INLET), int(Face.OUTLET)))
-    form = (
-        -u * direction * dot(q, grad(v)) * space.dx
-        + jump(leaving * u) * jump(v) * space.dS
-        + leaving * u * v * openings
-    )
+    form = -u * direction * dot(q, grad(v)) * space.dx
+    form += jump(leaving * u) * jump(v) * space.dS + leaving * u * v * openings
     advected, outflow = compiled(form, space.comm), compiled(leaving * v * openings, space.comm)
 
     def operator(sign: int) -> Operator:

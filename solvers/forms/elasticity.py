@@ -71,9 +71,8 @@ class ElasticForms:
         volume_strain = local_swelling + ufl.dot(colour.function, remainders)
         mean_stress = kept * ufl.tr(e) + (bulk - kept) * volume_strain - bulk * swelling
         stress = 2 * shear * ufl.dev(e) + mean_stress * ufl.Identity(3)
-        integrand = ufl.inner(stress, strain(test_displacement)) + (bulk - kept) * (
-            ufl.tr(e) - volume_strain
-        ) * ufl.dot(colour.function, test_remainders)
+        constraint = (bulk - kept) * (ufl.tr(e) - volume_strain) * ufl.dot(colour.function, test_remainders)
+        integrand = ufl.inner(stress, strain(test_displacement)) + constraint
         residual = integrand * space.weight * space.dx
         self.residual = space.compile(residual)
         self.stiffness = space.compile(ufl.derivative(residual, self.unknown))

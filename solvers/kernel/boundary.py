@@ -15,7 +15,7 @@ from ...model.case.case import Case
 from ...model.case.layers import Material
 from ...model.case.stream import AirStream
 from ...model.materials.isotherms import Isotherm
-from ..physics.vapor import skin_share
+from ..physics.air import skin_share
 from .problem import Convection, Field, inner_resistance
 
 # Equilibrium moisture grows without bound towards saturation; the range that errors are measured by must not.
@@ -50,9 +50,8 @@ def uses_sorption(case: Case, materials: tuple[Material, ...], stream: AirStream
     for material in outer:
         for temperature in (*stream.supply.bounds(case.time.end), *initial):
             if material.isotherm and not material.isotherm.holds_at(temperature):
-                raise case.refusal(
-                    material.keys["isotherm"], f"has no meaning at {temperature:g} °C, which this run has"
-                )
+                problem = f"has no meaning at {temperature:g} °C, which this run has"
+                raise case.refusal(material.keys["isotherm"], problem)
     return True
 
 
@@ -87,9 +86,8 @@ class Boundary:
         diameter, times = 2 * self.body.equivalent_radius, stream.sample_times(case.time.end)
         if case.bed:  # Only a typical value: the bed works it out at each place.
             speed = max(map(abs, case.air.velocity.bounds(case.time.end))) if case.air.velocity else 0.1
-            return Convection(
-                float(correlation.heat_transfer(speed or 0.1, diameter, stream.properties(0.0))), correlation
-            )
+            typical = float(correlation.heat_transfer(speed or 0.1, diameter, stream.properties(0.0)))
+            return Convection(typical, correlation)
         if given is None and case.air.velocity is None:
             raise case.refusal("surface.heat_transfer", "is missing; give it, or air.velocity to have it computed")
         velocity = require(case, "air.velocity", case.air.velocity, "a heat transfer correlation needs it")
@@ -137,11 +135,8 @@ class Boundary:
         times = stream.sample_times(case.time.end)
         temperature = stream.temperature(times)
         equilibrium = isotherm.moisture(temperature, np.minimum(stream.relative_humidity(times), _DAMPEST))
-        field = replace(
-            field,
-            air=Signal.constant(float(isotherm.moisture(temperature[0], stream.relative_humidity(0.0)))),
-            air_bounds=(float(equilibrium.min()), float(equilibrium.max())),
-        )
+        first = Signal.constant(float(isotherm.moisture(temperature[0], stream.relative_humidity(0.0))))
+        field = replace(field, air=first, air_bounds=(float(equilibrium.min()), float(equilibrium.max())))
         ends = np.array([equilibrium[0], max(float(field.initial(1.0)), equilibrium[0] + 0.02)])
         saturation = min(float(moist.saturation_pressure(temperature[0])), case.air.pressure / 2)
         humidity = moist.humidity_ratio(isotherm.activity(temperature[0], ends) * saturation, case.air.pressure)

@@ -1,12 +1,10 @@
 """What can be said of a kernel before it is solved: its measures, Biot numbers and time scales."""
 
 import math
-from dataclasses import replace
 
 from ...geometry.shapes import Body
 from ...model.air.correlations import reynolds
 from ...model.columns import HistoryColumn
-from ...model.schema.profiles import Profile
 from ..results.summary import UNKNOWN, Summary, TransportScales
 from .classical.radial_modes import UnitBall
 from .problem import Field, Kernel
@@ -57,5 +55,4 @@ def moisture_ends(kernel: Kernel, column: HistoryColumn) -> tuple[float, float |
     """A moisture column's initial value, and its equilibrium with the air if that is steady."""
     field, name = kernel.field("moisture"), column.at("").name if kernel.case.bed else column.name
     assert field is not None
-    even = replace(kernel, fields=(replace(field, initial=Profile(values=(1.0,))),))
-    return kernel.first_row()[name], even.first_row()[name] * field.air(0.0) if field.air.is_constant else None
+    return kernel.first_row()[name], kernel.uniform_row(field)[name] * field.air(0.0) if field.air.is_constant else None

@@ -44,8 +44,7 @@ def prepare(case: Case, comm: Comm = WORLD) -> Kernel:
     if not asked:
         raise case.refusal("physics", 'stress needs a cause; add "heat" or "moisture"')
     profiles = {
-        name: require(case, f"initial.{name}", getattr(case.initial, name), f"a run with {name} needs it")
-        for name in asked
+        name: require(case, f"initial.{name}", getattr(case.initial, name), "the run needs it") for name in asked
     }
     if not case.bed:
         _refuse_bed_keys(case)
@@ -204,11 +203,9 @@ def _with_prescribed(
     steady = {name: signal(0.0) for name, signal in prescribed.items() if signal.is_constant}
 
     def settled(material: Material) -> Material:
-        constants = {
-            name: _initial(case, material, name, steady)
-            for name, value in material.values.items()
-            if isinstance(value, Varying) and value.depends_on <= steady.keys()
-        }
+        varying = {name: value for name, value in material.values.items() if isinstance(value, Varying)}
+        names = [name for name, value in varying.items() if value.depends_on <= steady.keys()]
+        constants = {name: _initial(case, material, name, steady) for name in names}
         return replace(material, values=material.values | constants)
 
     return tuple(map(settled, materials)), prescribed

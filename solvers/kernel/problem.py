@@ -17,10 +17,10 @@ from ...model.case.stream import AirStream
 from ...model.columns import KERNEL_PARTS, Columns, HistoryColumn, by_name
 from ...model.schema.profiles import Profile
 from ..monitors.extremes import Sample, Samples
+from ..physics.air import supersaturation
 from ..physics.equations import Analysis
 from ..physics.medium import Medium
 from ..physics.state import Air, Laws
-from ..physics.vapor import supersaturation
 from ..runtime.parallel import Comm
 from ..time.ranges import Ranges
 
@@ -159,9 +159,8 @@ class Kernel(Medium):
         heat, moisture = self.field("temperature"), self.field("moisture")
         alpha = self.heat_transfer.at(time) if self.heat_transfer.at else self.heat_transfer.first
         if self.is_sorbing:
-            return Air(
-                self.stream.temperature(time), humidity_ratio=self.stream.humidity_ratio(time), heat_transfer=alpha
-            )
+            humidity = self.stream.humidity_ratio(time)
+            return Air(self.stream.temperature(time), humidity_ratio=humidity, heat_transfer=alpha)
         return Air(
             temperature=heat.air(time) if heat else np.nan,
             equilibrium_moisture=moisture.air(time) if moisture else np.nan,
@@ -211,10 +210,8 @@ class Kernel(Medium):
         if isinstance(body, Body) and body.is_radial:
             return self, None
         ball = body.isosurface_ball()
-        probes = tuple(
-            Probe(probe.name, np.array([self.position(probe) * ball.size, 0, 0]), probe.layer or 0)
-            for probe in self.probes
-        )
+        points = (np.array([self.position(probe) * ball.size, 0, 0]) for probe in self.probes)
+        probes = tuple(Probe(probe.name, at, probe.layer or 0) for probe, at in zip(self.probes, points, strict=True))
         return replace(self, body=ball, probes=probes), body.shape if isinstance(body, Body) else None
 
     def position(self, probe: Probe) -> float:
@@ -224,9 +221,14 @@ class Kernel(Medium):
     def points(self, field: Field) -> dict[str, tuple[float, int]]:
         """The position and the layer of each of a field's columns that is a value at a point of a radial kernel."""
         points = {field.column("center"): (0.0, 0), field.column("surface"): (1.0, len(self.materials) - 1)}
-        return points | {
-            field.column("", probe.name): (self.position(probe), probe.layer or 0) for probe in self.probes
-        }
+        probed = {field.column("", probe.name): (self.position(probe), probe.layer or 0) for probe in self.probes}
+        return points | probed
+
+    def uniform_row(self, field: Field) -> dict[str, float]:
+        """A field's columns where its unknown is 1 throughout."""
+        shares = field.capacity * self.body.layer_volumes
+        row = {name: field.scale[layer] for name, (_, layer) in self.points(field).items()}
+        return row | {field.column("mean"): shares.sum() / (shares / field.scale).sum()}
 
     def first_row(self) -> dict[str, float]:
         """The columns at time 0, exactly, for a built-in shape."""

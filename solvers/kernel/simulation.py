@@ -55,9 +55,8 @@ class KernelSimulation(Simulation):
 
     def discretization(self, level: int, shortest: float, *, as_fixed: bool = False) -> Any:
         choose = element_discretization if self.kernel.method in DIMENSION else classical_discretization
-        return choose(
-            self.problem, level, Stepping.at_level(self.kernel.case.solver, level, shortest, as_fixed), as_fixed
-        )
+        stepping = Stepping.at_level(self.kernel.case.solver, level, shortest, as_fixed)
+        return choose(self.problem, level, stepping, as_fixed)
 
     def solve(self, discretization: Any, progress: Progress, store: CheckpointStore | None = None) -> Solution:
         solve = solve_by_elements if self.kernel.method in DIMENSION else solve_classically
@@ -77,9 +76,8 @@ class KernelSimulation(Simulation):
         kernel, rate, summary = self.kernel, solution.slowest_rate, Summary()
         if not kernel.has_no_inside and (kernel.method in ("lumped", "galerkin") or self.problem is not kernel):
             # A nonlinear solve in 3D would take far longer than the run that it checks.
-            is_after_step = len(solution.times) == 1 or bool(
-                kernel.stepping_key and default_method(kernel.body) != "radial"
-            )
+            is_costly = bool(kernel.stepping_key and default_method(kernel.body) != "radial")
+            is_after_step = len(solution.times) == 1 or is_costly
             errors, exact = (
                 step_errors(kernel, progress) if is_after_step else _method_errors(kernel, solution, progress)
             )
@@ -100,9 +98,8 @@ def _method_errors(kernel: Kernel, solution: Solution, progress: Progress) -> tu
     """How far a reduced method's columns are from the solution of the kernel's own equations, and that solution."""
     solver = Solver(tolerance=min(1e-3, max(kernel.case.solver.tolerance, 1e-4)))
     case = kernel.case.at_times(solution.times).model_copy(update={"solver": solver})
-    exact = converge(
-        KernelSimulation(replace(kernel, case=case, method=default_method(kernel.body))), progress
-    ).solution
+    own = replace(kernel, case=case, method=default_method(kernel.body))
+    exact = converge(KernelSimulation(own), progress).solution
     return errors_against(exact, replace(solution, final_slopes=None)), exact
 
 

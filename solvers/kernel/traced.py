@@ -75,9 +75,8 @@ class TracedKernel:
         """Why the traced laws forbade states [function, field, kernel]. Only on arrays can they say what and where."""
         laws, unknowns = self.kernel.laws(self._basis.regions), states.transpose(1, 2, 0) @ self._basis.values.T
         try:
-            response_with_slopes(
-                lambda at: respond(laws.at(time, at, is_strain_local=True)), unknowns, self._differences
-            )
+            steps = self._differences
+            response_with_slopes(lambda at: respond(laws.at(time, at, is_strain_local=True)), unknowns, steps)
         except StepFailure as failure:
             return failure
         return StepFailure(f"a property is at the very limit of its allowed values at {time:.6g} s")
@@ -88,9 +87,8 @@ class TracedKernel:
             gain = product(self._constant["gain"], state.ravel()).reshape(state.shape)
             return self.stored_by(state, self._constant), gain + self._source
         basis, stored, sources, fluxes = self._basis, [], [], []
-        for (layer, unknowns, gradients), rate in zip(
-            self._at_points(state), product(basis.values, rates), strict=True
-        ):
+        rates = product(basis.values, rates)
+        for (layer, unknowns, gradients), rate in zip(self._at_points(state), rates, strict=True):
             response = self._respond(layer, prescribed, unknowns)
             stored.append(response.stored)
             sources.append(response.source - response.capacity * rate)
@@ -107,22 +105,17 @@ class TracedKernel:
             return self._constant
         stored, sources, conductances, drifts, capacities = [], [], [], [], []
         for layer, unknowns, gradients in self._at_points(state):
-            response, slope = response_with_slopes(
-                partial(self._respond, layer, prescribed), unknowns, self._differences
-            )
+            local_response = partial(self._respond, layer, prescribed)
+            response, slope = response_with_slopes(local_response, unknowns, self._differences)
             stored.append(slope.stored)
             sources.append(slope.source)
             conductances.append(response.conductance)
             drifts.append([product(by_field.T, gradients) for by_field in slope.conductance])
             capacities.append(np.diag(response.capacity))
         values, gradients = self._basis.values, self._basis.gradients
-        return {
-            "stored": self._matrix((values, stored, values)),
-            "gain": self._matrix(
-                (values, sources, values), (-gradients, conductances, gradients), (-gradients, drifts, values)
-            ),
-            "capacity": self._matrix((values, capacities, values)),
-        }
+        gain = (values, sources, values), (-gradients, conductances, gradients), (-gradients, drifts, values)
+        terms = {"stored": [(values, stored, values)], "gain": gain, "capacity": [(values, capacities, values)]}
+        return {name: self._matrix(*own) for name, own in terms.items()}
 
     def _matrix(self, *terms: tuple[Floats, Any, Floats]) -> Any:
         """The integral of terms: tests [point, function], a coefficient [point, field, field], and trials."""

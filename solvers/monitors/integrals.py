@@ -13,14 +13,9 @@ from ..time import breakpoints
 
 
 def air_totals(
-    stream: AirStream,
-    is_sorbing: bool,
-    flow: Signal,
-    rows: Floats,
-    switches: Sequence[float] = (0.0,),
-    pressure_drop: Callable[[Floats, Floats], Floats] | None = None,
-    efficiency: float = 1.0,
-) -> Summary:
+    stream: AirStream, is_sorbing: bool, flow: Signal, rows: Floats, switches: Sequence[float] = (0.0,),
+    pressure_drop: Callable[[Floats, Floats], Floats] | None = None, efficiency: float = 1.0,
+) -> Summary:  # fmt: skip
     """`flow` is in m³/s, while the fan runs; it starts and stops in turn at the `switches`.
 
     `pressure_drop` takes times and flows. Without it there is no fan to speak of.
@@ -54,8 +49,5 @@ def water_totals(summary: Summary, moisture: Floats, dry_mass: float) -> Summary
     fan, heater = summary.fan_energy, summary.heater_energy
     if removed <= 1e-9 * dry_mass or (fan is None and heater is None):
         return totals
-    return totals | Summary(
-        fan_energy_per_water=fan and fan / removed,
-        heater_energy_per_water=heater and heater / removed,
-        energy_per_water=((fan or 0) + (heater or 0)) / removed,
-    )
+    shares = Summary(fan_energy_per_water=fan and fan / removed, heater_energy_per_water=heater and heater / removed)
+    return totals | shares | Summary(energy_per_water=((fan or 0) + (heater or 0)) / removed)

@@ -1,32 +1,37 @@
 """The one set of monitors that every solver feeds."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.columns import HistoryColumn
 from ...model.schema.conditions import Condition
+from ...model.schema.general import Target
 from ..results.summary import UNKNOWN, Condensation, Extreme, Place, Summary
 from ..runtime.parallel import Comm, global_max
-from .crossings import first_crossing
+from ..time import breakpoints
 from .extremes import Samples, highest
 
 # A new extreme must pass the old by this share, or round-off would move the time of one that holds steady.
 _NOTICEABLE = 1e-10
 
 
-@dataclass
 class Monitors:
     """Every rank makes the same calls, and holds the same readings."""
 
-    comm: Comm
-    targets: dict[str, Condition]
-    extremes: dict[str, Extreme] = field(default_factory=dict)
-    crossings: dict[str, float] = field(default_factory=dict)
-    condensation: Condensation | None = None
+    def __init__(self, comm: Comm, target: Target, first_row: Mapping[str, float]) -> None:
+        self.comm, self.targets = comm, {}
+        for quantity, goal in (("temperature", target.temperature), ("moisture", target.moisture)):
+            if goal is not None and (column := HistoryColumn(quantity, "mean").name) in first_row:
+                # A target above the initial temperature is one of heating; moisture is always one of drying.
+                is_below = quantity == "moisture" or goal < first_row[column]
+                self.targets[f"time_to_target_{quantity}"] = Condition(column, is_below, goal)
+        self.crossings = {name: 0.0 for name, goal in self.targets.items() if goal.margin(first_row[goal.column]) <= 0}
+        self.extremes: dict[str, Extreme] = {}
+        self.condensation: Condensation | None = None
 
     def observe(self, time: float, samples: Samples) -> None:
         # Whether a quantity has passed its extreme is far quicker to say than where.
@@ -42,10 +47,8 @@ class Monitors:
         if not global_max(self.comm, len(places)):
             return
         low, high = global_max(self.comm, np.array([-places, places]).max(axis=1, initial=-np.inf)) * [[-1], [1]]
-        spans = [
-            (min(least, *before), max(most, *before)) if before else (least, most)
-            for least, most, before in zip(low.tolist(), high.tolist(), (seen.heights, seen.offsets), strict=False)
-        ]
+        triples = zip(low.tolist(), high.tolist(), (seen.heights, seen.offsets), strict=False)
+        spans = [(min(least, *old), max(most, *old)) if old else (least, most) for least, most, old in triples]
         self.condensation = Condensation(float(np.fmin(seen.first_time, time)), time, *spans)
 
     def search(self, times: Floats, column_at: Callable[[str, Floats], Floats]) -> None:
@@ -54,9 +57,6 @@ class Monitors:
             if name not in self.crossings:
                 time = first_crossing(target, times, partial(column_at, target.column))
                 self.crossings |= {} if time is None else {name: time}
-
-    def start(self, first_row: Mapping[str, float]) -> None:
-        self.crossings = {name: 0.0 for name, goal in self.targets.items() if goal.margin(first_row[goal.column]) <= 0}
 
     def highest_of(self, name: str) -> float:
         return self.extremes[name].value if name in self.extremes else 0.0
@@ -76,3 +76,12 @@ class Monitors:
         answers: dict[str, Any] = {name: extreme for name, extreme in self.extremes.items() if name != "stress_scale"}
         answers |= dict.fromkeys(self.targets, UNKNOWN) | self.crossings
         return Summary(condensation=self.condensation, **answers)
+
+
+def first_crossing(condition: Condition, times: Floats, column_at: Callable[[Floats], Floats]) -> float | None:
+    """The condition is not met at the first of the `times`, which lie so close that it is crossed once between two."""
+    met = np.flatnonzero(condition.margin(column_at(times[1:])) <= 0)
+    if not met.size:
+        return None
+    early, late = times[met[0] : met[0] + 2].tolist()
+    return breakpoints.first_root(lambda time: float(condition.margin(column_at(np.array([time]))[0])), early, late)

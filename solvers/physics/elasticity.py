@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Floats
-from .linear import Linear
 from .state import State
+from .terms import Linear
 
 # For each field, the property that is its linear expansion.
 EXPANSIONS = {"moisture": "moisture_expansion", "temperature": "thermal_expansion"}

@@ -9,11 +9,10 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.case.layers import Material
 from .heat import HEAT
-from .linear import CONSTANT, Linear, gradient_of
 from .medium import Medium
 from .moisture import MOISTURE
 from .state import Laws, State
-from .terms import Part, Term
+from .terms import CONSTANT, Linear, Part, Term, gradient_of
 
 # In the order of the unknowns and of the columns. Internal variables come last.
 EQUATIONS = (HEAT, MOISTURE)
@@ -25,13 +24,7 @@ def acting_terms(physics: Collection[str], materials: Sequence[Material]) -> lis
     def acting(features: Collection[str]) -> list[Term]:
         terms = []
         for equation in EQUATIONS:
-            own = [
-                term
-                for term in equation.terms
-                if all(need in features for need in term.needs)
-                and term.unless not in features
-                and not (term.proportional_to and all(layer.is_zero(term.proportional_to) for layer in materials))
-            ]
+            own = [term for term in equation.terms if term.acts(features, materials)]
             is_driven = equation.physics is None and any(term.part is Part.SOURCE for term in own)
             terms += own if equation.physics in features or is_driven else []
         return terms
@@ -51,7 +44,7 @@ class _Unknowns(State):
         return self._declared[name]
 
     def require(self, holds: Any, name: str, verb: str, values: Any, rule: str) -> None:
-        for material, is_met, value in np.broadcast(self.laws.medium.materials, holds, values):
+        for material, is_met, value in np.broadcast(np.array(self.laws.medium.materials), holds, values):
             if not is_met:
                 raise self.laws.medium.case.refusal(material.keys[name], f"{verb} {value:.3g}; {rule}")
 

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...model.air import moist
-from .linear import Linear
 from .state import State
-from .terms import Equation, Part
+from .terms import Equation, Linear, Part
 
 HEAT = Equation("temperature", "heat", small=1e-2)
 _CAPACITY = ("density", "specific_heat")

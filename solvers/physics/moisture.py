@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...model.air import moist
+from .air import bounded_saturation, humidity_over, skin_share, supersaturation, water_activity
 from .elasticity import ELASTIC_PROPERTIES, local_share, strain_gradient
-from .linear import Linear
 from .state import State
-from .terms import Equation, Part
-from .vapor import bounded_saturation, humidity_over, skin_share, supersaturation, water_activity
+from .terms import Equation, Linear, Part
 
 MOISTURE = Equation("moisture", "moisture", small=1e-4, floor=0.0)
 

@@ -29,11 +29,8 @@ def resistance(model: str, law: FlowLaw, speed: Any, porosity: Any, log1p: Calla
 
     def ergun(porosity: Any) -> Any:
         inertia = 0 if model == "darcy" else 1.75 * law.density * speed
-        return (
-            (150 * law.viscosity * (1 - porosity) / law.diameter + inertia)
-            * (1 - porosity)
-            / (law.diameter * porosity**3)
-        )
+        solid = 1 - porosity
+        return (150 * law.viscosity * solid / law.diameter + inertia) * solid / (law.diameter * porosity**3)
 
     if model == "ergun":
         return ergun(porosity)

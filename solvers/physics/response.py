@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats
-from .linear import gradient_of
 from .state import State
-from .terms import Part
+from .terms import Part, gradient_of
 
 
 class Response(NamedTuple):

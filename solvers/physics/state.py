@@ -15,9 +15,8 @@ from ...model.arrays import Floats, Integers
 from ...model.errors import StepFailure
 from ...model.materials.properties import RULES
 from ..tracing.symbols import as_written, is_known_to_hold, is_violated
-from .linear import Linear, gradient_of
 from .medium import Medium
-from .terms import Part, Term
+from .terms import Linear, Part, Term, gradient_of
 
 
 class Air(NamedTuple):

@@ -8,10 +8,12 @@ and each of these five parts is a sum of terms. Every solver evaluates the same 
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
+
+from ...model.case.layers import Material
 
 
 class Part(Enum):
@@ -41,6 +43,10 @@ class Term:
     unless: str | None = None
     # Set for coefficient × (air − u), the only inflow that the modes can take.
     is_robin: bool = False
+
+    def acts(self, features: Collection[str], materials: Sequence[Material]) -> bool:
+        is_zero = self.proportional_to and all(layer.is_zero(self.proportional_to) for layer in materials)
+        return all(need in features for need in self.needs) and self.unless not in features and not is_zero
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -72,3 +78,42 @@ def internal_variable(name: str, small: float) -> Equation:
     equation = Equation(name, None, small)
     equation.term(Part.STORED, is_linear=True)(lambda at: at.dry_density * at.field(name))
     return equation
+
+
+CONSTANT = "1"
+
+
+def gradient_of(name: str) -> str:
+    return f"∇{name}"
+
+
+class Linear:
+    """A sum of named variables with coefficients, such as −λ ∇T, from which a solver reads those coefficients."""
+
+    __array_ufunc__ = None  # so that `array * linear` comes here
+
+    def __init__(self, coefficients: dict[str, Any]) -> None:
+        self.coefficients = coefficients
+
+    def __add__(self, other: Any) -> "Linear":
+        ours, theirs = self.coefficients, other.coefficients if isinstance(other, Linear) else {CONSTANT: other}
+        return Linear(ours | {name: ours[name] + value if name in ours else value for name, value in theirs.items()})
+
+    def __mul__(self, factor: Any) -> "Linear":
+        if isinstance(factor, Linear):
+            return NotImplemented
+        return Linear({name: value * factor for name, value in self.coefficients.items()})
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __truediv__(self, divisor: Any) -> "Linear":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Linear":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Linear":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Linear":
+        return -self + other

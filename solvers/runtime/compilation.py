@@ -16,13 +16,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
-
 from dolfinx import fem
 
 from ...model.errors import SolveError
 from .parallel import Comm
-from .timing import timed
+from .progress import timed
 
 
 @cache
@@ -73,9 +71,7 @@ def compiled(form: Any, comm: Comm, build: Callable[..., Any] = fem.form) -> Any
         try:
             return build(form, jit_options=_jit_options())
         except Exception as error:
-            if not isinstance(error, OSError) and not re.search(
-                "compil", f"{type(error).__name__} {error}", re.IGNORECASE
-            ):
+            if not isinstance(error, OSError) and "compil" not in f"{type(error).__name__} {error}".lower():
                 raise
             raise _no_compiler(str(error)) from error
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.errors import SolveError, StepFailure
-from ..runtime.timing import timed
+from ..runtime.progress import timed
 from .breakpoints import first_root
 from .tableaus import DIAGONAL, RUNNING, STARTING
 from .trajectory import Snapshot, interpolated, resumable
@@ -31,6 +31,10 @@ _NEWTON_SHARE = 0.1  # of the error allowed in a step
 
 
 _log = logging.getLogger(__name__)
+
+
+# Positive until a condition is met.
+type Margin = Callable[[Snapshot], float]
 
 
 class Iterate(NamedTuple):
@@ -129,11 +133,7 @@ class Stepper:
                 self._ahead, self.steps = (self.snapshot, reached), self.steps + 1
 
     def advance(
-        self,
-        stop: float,
-        next_output: float,
-        on_step: Callable[[Snapshot], None],
-        margin: Callable[[Snapshot], float] | None = None,
+        self, stop: float, next_output: float, on_step: Callable[[Snapshot], None], margin: Margin | None = None
     ) -> bool:
         """Go to `stop`, before which the data is smooth, or only to where `margin` falls to 0, and say True."""
         self._open_span(stop)
@@ -286,12 +286,11 @@ class Stepper:
         known_state, known_stored = snapshot.state - snapshot.rate / shift, snapshot.stored - snapshot.gain / shift
         with suppress(StepFailure):  # Round-off may come first; the snapshot is good as it is.
             self._contraction = 1.0
-            state, stored = self._solve_stage(
-                time, self.snapshot.state.copy(), known_state, known_stored, 1e-8 / self.tolerance
-            )
+            guess = self.snapshot.state.copy()
+            state, stored = self._solve_stage(time, guess, known_state, known_stored, 1e-8 / self.tolerance)
             self.snapshot = replace(self.snapshot, state=state, stored=stored)
 
-    def _crossing(self, beyond: Snapshot, margin: Callable[[Snapshot], float]) -> Snapshot:
+    def _crossing(self, beyond: Snapshot, margin: Margin) -> Snapshot:
         """The snapshot within the step just taken at which the margin falls to zero."""
         early, late = self.snapshot.time, beyond.time
         reached = {early: self.snapshot, late: beyond}

@@ -31,10 +31,5 @@ def resumable(early: Snapshot, late: Snapshot, time: float) -> Snapshot:
     assert early.rate is not None and early.gain is not None and late.rate is not None and late.gain is not None
     share = (time - early.time) / (late.time - early.time)
     first, last = (Snapshot(end.time, end.stored, end.stored, end.gain) for end in (early, late))
-    return Snapshot(
-        time,
-        interpolated(early, late, time).state,
-        interpolated(first, last, time).state,
-        early.rate + share * (late.rate - early.rate),
-        early.gain + share * (late.gain - early.gain),
-    )
+    rate, gain = early.rate + share * (late.rate - early.rate), early.gain + share * (late.gain - early.gain)
+    return Snapshot(time, interpolated(early, late, time).state, interpolated(first, last, time).state, rate, gain)

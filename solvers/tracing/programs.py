@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ..runtime.compilation import interpreter
-from ..runtime.timing import timed
+from ..runtime.progress import timed
 from .symbols import Recording, Symbol
 
 # Arrays of symbols by name.

@@ -6,8 +6,6 @@ solves it. GMRES makes up for the rest, and for the flow between ranks.
 
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
-
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse

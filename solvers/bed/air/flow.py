@@ -17,7 +17,7 @@ from ...forms.airflow import AirflowForms
 from ...forms.bed_air import Operator, advection
 from ...physics.resistance import FlowLaw, flow_law, resistance
 from ...runtime.parallel import Comm, global_sum
-from ...runtime.timing import timed
+from ...runtime.progress import timed
 from ..problem import Bed
 
 _log = logging.getLogger(__name__)
@@ -63,14 +63,10 @@ def _column_field(space: AirSpace, directions: list[int]) -> FlowField:
     )
 
 
-def _solved_fields(bed: Bed, space: AirSpace, flows: list[float], directions: list[int]) -> Iterator[FlowField | None]:
-    """Those of a bin or a section, and None for one that did not converge."""
-    model, law, typical = (
-        bed.settings.resistance.model,
-        _law(bed, bed.kernel.stream.properties(0.0)),
-        1 / space.shape.plan_area,
-    )
-    forms = AirflowForms(space, model)
+def _solved_fields(bed: Bed, space: AirSpace, flows: list[float], directions: list[int]) -> Iterator[FlowField]:
+    """Those of a bin or a section, up to the first that does not converge."""
+    model, law = bed.settings.resistance.model, _law(bed, bed.kernel.stream.properties(0.0))
+    forms, typical = AirflowForms(space, model), 1 / space.shape.plan_area
     problem, operator = forms.problem(bed.case.solver.tolerance), advection(space, forms.flux)
     forms.law.value = np.array(law, dtype=float)
 
@@ -80,31 +76,26 @@ def _solved_fields(bed: Bed, space: AirSpace, flows: list[float], directions: li
         flux.interpolate(forms.unknown.sub(0))
         points = Points(space.cells, target.ufl_element().basix_element.points)
         weight = space.shape.weight[0] + space.shape.weight[1] * points.coordinates[:, 0]
-        return (
-            flux.x.array.reshape(-1, 2)[target.dofmap.list[: len(space.nodes)].ravel()] / weight[:, None],
-            points,
-            weight,
-        )
+        by_cell = flux.x.array.reshape(-1, 2)[target.dofmap.list[: len(space.nodes)].ravel()]
+        return by_cell / weight[:, None], points, weight
 
     for flow in flows:
         forms.rate.value, forms.unit.value = flow, resistance(model, law, flow * typical, law.porosity) * typical
         problem.solve()
         _log.info("airflow at %.4g m³/s: %d Newton iterations", flow, problem.solver.getIterationNumber())
+        if problem.solver.getConvergedReason() <= 0:
+            return  # An error would keep SNES alive, and all ranks must free it together.
         pressure, (sampled, points, weight) = fem.Function(space.scalars), velocity(2)
         pressure.interpolate(forms.unknown.sub(1))
         rule = np.prod(np.where(np.isclose(points.reference, 0.5), 8 / 18, 5 / 18), axis=1)
-        yield (
-            None
-            if problem.solver.getConvergedReason() <= 0
-            else FlowField(
-                flow=flow,
-                advection={direction: operator(direction) for direction in directions},
-                velocity=space.at_nodes(velocity(space.degree)[0]),
-                pressure=pressure.x.array[: space.layout.owned] / forms.inlet_pressure.x.array[0],
-                speed=np.linalg.norm(sampled, axis=1),
-                porosity=space.porosities[points.regions],
-                volume=weight * np.abs(np.linalg.det(points.jacobians)) * np.tile(rule, len(space.nodes)),
-            )
+        yield FlowField(
+            flow=flow,
+            advection={direction: operator(direction) for direction in directions},
+            velocity=space.at_nodes(velocity(space.degree)[0]),
+            pressure=pressure.x.array[: space.layout.owned] / forms.inlet_pressure.x.array[0],
+            speed=np.linalg.norm(sampled, axis=1),
+            porosity=space.porosities[points.regions],
+            volume=weight * np.abs(np.linalg.det(points.jacobians)) * np.tile(rule, len(space.nodes)),
         )
 
 
@@ -130,8 +121,7 @@ def flow_fields(bed: Bed, space: AirSpace, count: int) -> list[FlowField]:
         return space.kept("flow", directions, lambda: [_column_field(space, directions)])
     flows = _flows_to_solve(bed, count)
     key = flows, directions, bed.settings.resistance, bed.specific_surface, float(air.viscosity / air.density)
-    # To the end before any error, so that all ranks free SNES together.
     fields = space.kept("flow", key, lambda: list(_solved_fields(bed, space, flows, directions)))
-    if None in fields:
-        raise SolveError(f"the airflow at {flows[fields.index(None)]:g} m³/s did not converge; check bed.resistance")
-    return [field for field in fields if field]
+    if len(fields) < len(flows):
+        raise SolveError(f"the airflow at {flows[len(fields)]:g} m³/s did not converge; check bed.resistance")
+    return fields

@@ -43,12 +43,10 @@ class AirSupply:
         self._speeds = np.array([np.linalg.norm(field.velocity, axis=1) for field in flow_fields])
         self._is_uniform = space.shape.dimension == 1
         self._speeds = self._speeds[0, 0].item() if self._is_uniform else self._speeds
-        self._steady_transfer = {
-            field.name: _INFINITE_BIOT * field.conductance[-1] / (field.exchange_factor[-1] * bed.kernel.body.size)
-            if field.is_dirichlet
-            else float(field.transfer)
-            for field in bed.kernel.exchanged
-        }
+        self._steady_transfer = {}
+        for field in bed.kernel.exchanged:
+            at_unit_biot = field.conductance[-1] / (field.exchange_factor[-1] * bed.kernel.body.size)
+            self._steady_transfer[field.name] = _INFINITE_BIOT * at_unit_biot if field.is_dirichlet else field.transfer
         self._latest: tuple[Any, Conditions] | None = None
         self._read = Traced(self._signals_at)
 
@@ -77,11 +75,8 @@ class AirSupply:
             density = [bed.case.air.density or air.density / (1 + near["humidity_ratio"])] * 2
         else:
             density = [air.density * air.specific_heat if name == "temperature" else 1.0 for name in bed.air_names]
-        return list(zip(near.values(), far.values(), wall, strict=True)), [
-            bed.flow(time),
-            *vars(air).values(),
-            *density,
-        ]
+        outside = list(zip(near.values(), far.values(), wall, strict=True))
+        return outside, [bed.flow(time), *vars(air).values(), *density]
 
     def _conditions(self, time: float) -> Conditions:
         outside, numbers = self._read(np.array([time], dtype=float))

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from mpi4py import MPI  # noqa: F401
-
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
@@ -13,7 +11,7 @@ from ....model.air import moist
 from ....model.arrays import Floats
 from ...fem.algebra import LinearSolver, Matrix, QuickProduct, Resource
 from ...forms.bed_air import Operator, diffusion, wall_exchange
-from ...physics.bed_air import CONSERVED, carried, carried_slopes
+from ...physics.air import CONSERVED, carried, carried_slopes
 from ...tracing.programs import Traced
 from .downwind import DownwindSolver, downwind_order, factorized
 from .supply import AirSupply, Conditions
@@ -47,9 +45,8 @@ class AirTransport(Resource):
             return space.kept(name, bed.has_fixed_ends, lambda: diffusion(space, by_region, bed.has_fixed_ends))
 
         has_heat, has_water = "temperature" in self._rows_of, "moisture" in self._rows_of
-        self._conduction = (
-            spreading("conduction", 1 + 0 * space.porosities) if settings.conductivity and has_heat else None
-        )
+        everywhere = 1 + 0 * space.porosities
+        self._conduction = spreading("conduction", everywhere) if settings.conductivity and has_heat else None
         self._dispersion = spreading("dispersion", space.porosities) if settings.dispersion and has_water else None
         self._wall = space.kept("wall", None, lambda: wall_exchange(space)) if settings.wall and has_heat else None
         operators = [operator for field in supply.flow_fields for operator in field.advection.values()]
@@ -74,13 +71,11 @@ class AirTransport(Resource):
         for item in operators:
             entries = item.matrix.tocoo()
             self._entries[item] = np.zeros(len(keys))
-            self._entries[item][np.searchsorted(keys, entries.row.astype(np.int64) * width + entries.col)] = (
-                entries.data
-            )
+            found = np.searchsorted(keys, entries.row.astype(np.int64) * width + entries.col)
+            self._entries[item][found] = entries.data
         places = np.arange(1, 1 + len(keys) * count**2).reshape(count, count, -1).transpose(2, 0, 1)
-        blocks = sparse.bsr_array(
-            (places, pattern.indices, pattern.indptr), shape=(layout.owned * count, width * count)
-        )
+        shape = (layout.owned * count, width * count)
+        blocks = sparse.bsr_array((places, pattern.indices, pattern.indptr), shape=shape)
         # The solver's unknowns go node by node along the flow. These pick them from [field, node], and put them back.
         nodes = downwind_order(advected.matrix, self._space.nodes)
         self._rows = np.add.outer(nodes, layout.owned * np.arange(count)).ravel()
@@ -110,10 +105,8 @@ class AirTransport(Resource):
         settings, entering = self._supply.bed.settings, _FAR if now.flow < 0 else _NEAR
         for weight, flow in zip(now.weights.tolist(), self._supply.flow_fields, strict=True):
             for field, density in zip(self._rows_of, now.density, strict=True) if weight and now.flow else ():
-                yield (
-                    _Term(field, CONSERVED[field], flow.advection[now.direction], entering),
-                    weight * abs(now.flow) * density,
-                )
+                factor = weight * abs(now.flow) * density
+                yield _Term(field, CONSERVED[field], flow.advection[now.direction], entering), factor
         if self._conduction:
             yield _Term("temperature", "temperature", self._conduction, _NEAR), settings.conductivity
         if self._dispersion:

@@ -164,6 +164,5 @@ def short_time_change(power: int, biot: float, fourier: Floats, depths: Floats) 
         return focusing * erfc(similarity)
     reduced = (biot - power / 2) * root
     reduced = np.where(np.abs(reduced) < 1e-7, 1e-7, reduced)
-    return (
-        focusing * biot * root / reduced * np.exp(-(similarity**2)) * (erfcx(similarity) - erfcx(similarity + reduced))
-    )
+    difference = erfcx(similarity) - erfcx(similarity + reduced)
+    return focusing * biot * root / reduced * np.exp(-(similarity**2)) * (difference)

@@ -61,9 +61,8 @@ class LumpedSystem(BalanceSystem):
         return stored, gain + self._one.inflow(state[0], Air(*air), prescribed)
 
     def _slopes_of(self, state: Any, air: Any, prescribed: Any) -> tuple[Named]:
-        by_surface = slopes(
-            lambda values: self._one.inflow(values, Air(*air), prescribed), state[0], self._ranges.differences
-        )
+        steps = self._ranges.differences
+        by_surface = slopes(lambda values: self._one.inflow(values, Air(*air), prescribed), state[0], steps)
         return (self._one.matrices(state, prescribed) | {"by_surface": by_surface},)
 
     def _correction(self, residual: Any, matrices: Named, shift: Any) -> tuple[Any, Any]:

@@ -15,9 +15,7 @@ from ...results.solution import FieldSeries
 from ...runtime.parallel import ALONE
 from ...time import breakpoints
 from ..elements.discretization import grading_for
-from ..modal.modes import Reading
 from ..problem import Kernel
-from .radial_modes import UnitBall
 
 
 class RadialOutputs(Outputs):
@@ -32,15 +30,10 @@ class RadialOutputs(Outputs):
     def first_row(self) -> Row:
         return self._kernel.first_row()
 
-    @cached_property
-    def _lumped_readings(self) -> list[dict[str, Reading]]:
-        balls = (UnitBall(self._kernel, field) for field in self._kernel.fields)
-        return [ball.readings(lambda radii, _: np.zeros((len(radii), 0)), np.zeros(0)) for ball in balls]
-
     def row(self, time: float, values: Floats) -> Row:
         """Of a lumped kernel. The modes read their own columns."""
-        pairs = zip(self._lumped_readings, values[:, 0], strict=True)
-        return {name: reading.uniform * value for readings, value in pairs for name, reading in readings.items()}
+        pairs = zip(self._kernel.fields, values[:, 0], strict=True)
+        return {name: unit * value for field, value in pairs for name, unit in self._kernel.uniform_row(field).items()}
 
     def samples(self, time: float, values: Floats) -> Samples:
         return self._kernel.samples(time, values, slice(-1, None))

@@ -35,9 +35,8 @@ class UnitBall:
         return float(self.field.transfer * self.field.exchange_factor[-1] / self.kernel.body.size)
 
     def eigenfunctions(self, count: int) -> Eigenfunctions:
-        return Eigenfunctions(
-            self.power, self.kernel.body.extents, self.field.capacity, self.conductance, self.transfer, count
-        )
+        extents = self.kernel.body.extents
+        return Eigenfunctions(self.power, extents, self.field.capacity, self.conductance, self.transfer, count)
 
     def quadrature(self, edges: Floats, panels: int) -> tuple[Floats, Floats, Integers]:
         """A rule that also breaks at the layers' boundaries and at the kinks of the initial profile."""
@@ -45,14 +44,12 @@ class UnitBall:
         return self.eigenfunctions(1).quadrature(edges, panels)
 
     def readings(self, shapes: Shapes, participation: Floats) -> dict[str, Reading]:
-        field, points = self.field, self.kernel.points(self.field)
+        field, points, uniform = self.field, self.kernel.points(self.field), self.kernel.uniform_row(self.field)
         volumes = np.diff(self.kernel.body.extents ** (self.power + 1), prepend=0) / (self.power + 1)
-        mass = (field.capacity / field.scale) @ volumes
-        readings = {field.column("mean"): Reading(float(field.capacity @ volumes / mass), participation / mass)}
         radii, layers = map(np.array, zip(*points.values(), strict=True))
-        for name, scale, row in zip(points, field.scale[layers], shapes(radii, layers), strict=True):
-            readings[name] = Reading(float(scale), scale * row)
-        return readings
+        modal = dict(zip(points, field.scale[layers, None] * shapes(radii, layers), strict=True))
+        modal[field.column("mean")] = participation / (field.capacity / field.scale @ volumes)
+        return {name: Reading(uniform[name], values) for name, values in modal.items()}
 
 
 def series_modes(ball: UnitBall, count: int) -> tuple[Modes, Shapes]:

@@ -130,9 +130,8 @@ def solve_classically(
 ) -> Solution:
     outputs, stepping = RadialOutputs(kernel, onto), chosen.stepping
     if kernel.method == "lumped" and (kernel.stepping_key or stepping.fixed_step):
-        solution = solve_level(
-            kernel, outputs, TimeLoop(kernel, LumpedSystem(kernel), outputs, stepping, progress, store)
-        )
+        loop = TimeLoop(kernel, LumpedSystem(kernel), outputs, stepping, progress, store)
+        solution = solve_level(kernel, outputs, loop.run)
         return replace(solution, summary=solution.summary | Summary(unknowns=len(kernel.fields)))
 
     balls = [UnitBall(kernel, field) for field in kernel.fields]

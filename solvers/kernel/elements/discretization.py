@@ -47,11 +47,9 @@ def grading_for(kernel: Kernel, shortest: float) -> Grading:
     profiles = [field.initial for field in kernel.fields if not field.initial.is_uniform]
     kinks = sorted({position for profile in profiles for position in profile.positions[1:-1]})
     has_uneven_source = any(np.ptp(field.source / field.capacity) for field in kernel.fields)
-    return Grading(
-        tuple(np.sqrt(slowest * shortest).tolist()),
-        from_inside=bool(profiles) or has_uneven_source or thermodiffusion in kernel.terms,
-        kinks=tuple(kinks) if len(kinks) <= 30 else (),
-    )
+    is_from_inside = bool(profiles) or has_uneven_source or thermodiffusion in kernel.terms
+    penetration = tuple(np.sqrt(slowest * shortest).tolist())
+    return Grading(penetration, is_from_inside, tuple(kinks) if len(kinks) <= 30 else ())
 
 
 def element_discretization(

@@ -13,7 +13,7 @@ from ...forms.elasticity import ElasticForms
 from ...physics.elasticity import free_swelling, local_share, moduli
 from ...physics.state import State
 from ...runtime.parallel import collectively, global_max
-from ...runtime.timing import timed
+from ...runtime.progress import timed
 from ..problem import Kernel
 from .discretization import initial_values
 
@@ -66,9 +66,8 @@ class Mechanics(Resource):
     def swelling(self, points: Points, time: float, unknowns: Floats) -> tuple[State, Floats]:
         """The state at some points, and the free swelling there, from unknowns [field, cell, node]."""
         if points not in self._starts:
-            self._starts[points] = self.kernel.laws(points.regions).at(
-                0.0, initial_values(self.kernel, self.space, points)
-            )
+            initial = initial_values(self.kernel, self.space, points)
+            self._starts[points] = self.kernel.laws(points.regions).at(0.0, initial)
         start = self._starts[points]
         state = start.laws.at(time, np.array([points.values(self.space.element, nodal) for nodal in unknowns]))
         return state, free_swelling(state, start)

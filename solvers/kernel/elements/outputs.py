@@ -3,8 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401
-
 import numpy as np
 from dolfinx import fem
 
@@ -53,13 +51,10 @@ class ElementOutputs(Outputs):
         """For each column, the nodes of this rank that it reads and their weights."""
         space, forms = self.space, self.space.attached(LinearForms)
         ones = np.ones_like(field.scale)
-        mass, area = global_sum(
-            space.comm, np.array([forms.content(field.capacity / field.scale).sum(), forms.exchange(ones).sum()])
-        )
-        weights = {
-            field.column("mean"): forms.content(field.capacity) / mass,
-            field.column("surface"): forms.exchange(field.scale) / area,
-        }
+        sums = np.array([forms.content(field.capacity / field.scale).sum(), forms.exchange(ones).sum()])
+        mass, area = global_sum(space.comm, sums)
+        weights = {field.column("mean"): forms.content(field.capacity) / mass}
+        weights[field.column("surface")] = forms.exchange(field.scale) / area
         basis = self.points.basis(space.element)[0] * field.scale[self.points.regions, None]
         names = [field.column("center"), *(field.column("", probe.name) for probe in self.kernel.probes)]
         for place, name in enumerate(names):
@@ -71,9 +66,8 @@ class ElementOutputs(Outputs):
     def read(self, field: Field, owned: Floats) -> dict[str, Floats]:
         """The field's columns for unknowns [..., node]."""
         measures = self._measures[field.name]
-        values = global_sum(
-            self.space.comm, np.array([owned[..., nodes] @ weights for nodes, weights in measures.values()])
-        )
+        sums = np.array([owned[..., nodes] @ weights for nodes, weights in measures.values()])
+        values = global_sum(self.space.comm, sums)
         return dict(zip(measures, values, strict=True))
 
     def first_row(self) -> Row:
@@ -117,10 +111,8 @@ class ElementOutputs(Outputs):
             unknowns = np.array([points.values(space.element, values) for values in nodal])
             if row == 0:
                 unknowns = initial_values(kernel, space, points)
-            fields = {
-                field.name: values * field.scale[points.regions]
-                for field, values in zip(kernel.fields, unknowns, strict=True)
-            }
+            pairs = zip(kernel.fields, unknowns, strict=True)
+            fields = {field.name: values * field.scale[points.regions] for field, values in pairs}
             more, stretch = self._stress.fields(record.times[row], nodal, points) if self._stress else ({}, 0.0)
             fields = {name: mesh.spread(points.averaged(values)) for name, values in (fields | more).items()}
             if stretch and isinstance(kernel.body, Body):

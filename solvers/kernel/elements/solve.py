@@ -12,8 +12,7 @@ from ...forms.transport import LinearForms
 from ...results.solution import Solution
 from ...results.summary import Summary
 from ...runtime.parallel import global_sum
-from ...runtime.progress import Progress
-from ...runtime.timing import timed
+from ...runtime.progress import Progress, timed
 from ..modal.integrator import ModalIntegrator
 from ..modal.krylov import LinearProblem, reduce
 from ..modal.modes import Modes
@@ -35,14 +34,16 @@ def solve_by_elements(
         outputs = ElementOutputs(kernel, space, mechanics, onto)
         if kernel.stepping_key or chosen.stepping.fixed_step:
             system = resources.enter_context(ElementSystem(kernel, space, mechanics))
-            solution = solve_level(kernel, outputs, TimeLoop(kernel, system, outputs, chosen.stepping, progress, store))
-        else:
-            modes, shapes = zip(
-                *(_modes(outputs, field, chosen.stepping.shortest, progress) for field in kernel.fields), strict=True
+            solution = solve_level(
+                kernel, outputs, TimeLoop(kernel, system, outputs, chosen.stepping, progress, store).run
             )
-            solution = ModalIntegrator(
+        else:
+            found = (_modes(outputs, field, chosen.stepping.shortest, progress) for field in kernel.fields)
+            modes, shapes = zip(*found, strict=True)
+            integrator = ModalIntegrator(
                 kernel, modes, lambda index: shapes[index], outputs, space.frame.dimension
             ).solve()
+            solution = integrator
             solution = replace(solution, summary=solution.summary | Summary(modes=sum(map(len, shapes))))
     unknowns = space.layout.size * len(kernel.fields) + (mechanics.forms.layout.size if mechanics else 0)
     sizes = Summary(unknowns=unknowns, cells=int(global_sum(space.comm, len(space.regions))), degree=space.degree)

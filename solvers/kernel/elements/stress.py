@@ -5,7 +5,6 @@ import numpy as np
 from ....geometry.shapes import Body
 from ....geometry.unfolding import subdivided_cell
 from ....model.arrays import Floats, Integers
-from ....model.columns import HistoryColumn
 from ...driver.level import Row
 from ...fem.points import Points
 from ...fem.space import Space
@@ -53,9 +52,8 @@ class StressOutputs:
             return self._solved(time, unknowns)[1]
         # The kernel starts free of stress, whatever its mesh makes of the initial state.
         nothing, centre = np.zeros(1), Place((0.0, 0.0, 0.0), self._kernel.materials[0].name)
-        start = self._kernel.laws(np.zeros(1, dtype=int)).at(
-            0.0, np.array([[self._kernel.start[name]] for name in self._kernel.names])
-        )
+        means = np.array([[self._kernel.start[name]] for name in self._kernel.names])
+        start = self._kernel.laws(np.zeros(1, dtype=int)).at(0.0, means)
         return stress_samples(start, nothing, nothing, Sample(nothing, lambda _: centre))
 
     def row(self, time: float, unknowns: Floats) -> Row:
@@ -70,14 +68,9 @@ class StressOutputs:
 
         strain, volume, *at_probes = global_sum(comm, collectively(comm, local_sums))
         tension = global_max(comm, samples["peak_tension"].values.max(initial=0.0))
-        names = [
-            HistoryColumn("stress", part, probe.name).name
-            for probe in self._kernel.probes
-            for part in ("radial", "hoop")
-        ]
-        return {"max_tensile_stress": tension, "volume_strain": strain / volume} | dict(
-            zip(names, at_probes, strict=True)
-        )
+        names = [name for name, column in self._kernel.columns.items() if column.part in ("radial", "hoop")]
+        probed = dict(zip(names, at_probes, strict=True))
+        return {"max_tensile_stress": tension, "volume_strain": strain / volume} | probed
 
     def _radial_and_hoop(self, stress: Floats, target: Floats) -> tuple[float, float]:
         """Along the ray from the centre and the mean across it; in a cylinder, about its axis."""
@@ -101,12 +94,8 @@ class StressOutputs:
         if not space.frame.folded:
             displacement -= self._rigid_motion(deformation, points.coordinates)
         _, most, von_mises = principal_range(stress)
-        fields = {
-            "displacement": displacement * size * (time > 0),
-            "stress": stress,
-            "max_principal_stress": most,
-            "von_mises_stress": von_mises,
-        }
+        fields = {"displacement": displacement * size * (time > 0), "stress": stress}
+        fields |= {"max_principal_stress": most, "von_mises_stress": von_mises}
         if moisture := self._kernel.field("moisture"):
             own = unknowns[self._kernel.fields.index(moisture)]
             gradient = points.gradients(space.element, own) * moisture.scale[points.regions, None]

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-from mpi4py import MPI  # noqa: F401
-
 import numpy as np
 
 from ....model.arrays import Floats
@@ -54,9 +52,8 @@ class ElementSystem(Resource, BalanceSystem):
         of_field = np.arange(self._owned) % self.count == np.arange(self.count)[:, None]
         self._free_rows, self._dirichlet_rows = 1.0 * (of_field & ~is_dirichlet), 1.0 * (of_field & is_dirichlet)
         volumes = np.zeros(space.layout.owned)
-        volumes[self._forms.as_vector[: len(volumes)]] = np.abs(
-            space.attached(LinearForms).content(np.ones(len(kernel.materials)))
-        )
+        by_node = space.attached(LinearForms).content(np.ones(len(kernel.materials)))
+        volumes[self._forms.as_vector[: len(volumes)]] = np.abs(by_node)
         self._shares = volumes / global_sum(space.comm, volumes.sum())
         self.ranges = kernel.step_ranges(kernel.ranges)
         self._matrices: dict[str, Matrix] = {}
@@ -94,16 +91,14 @@ class ElementSystem(Resource, BalanceSystem):
     def imbalances(self, snapshot: Snapshot) -> Floats:
         stored = self.balance(snapshot.time, snapshot.state, np.zeros_like(snapshot.state))[0]
         gap = self._free_rows @ stored[: self._owned] - self._first_content - snapshot.state[self._owned :]
-        capacity = self._free_rows @ self._content(
-            np.array([field.capacity[self._points.regions] for field in self.kernel.fields])
-        )
+        per_volume = np.array([field.capacity[self._points.regions] for field in self.kernel.fields])
+        capacity = self._free_rows @ self._content(per_volume)
         return np.abs(global_sum(self.space.comm, gap)) / global_sum(self.space.comm, capacity)
 
     def constrain(self, time: float, state: Floats) -> None:
         if len(self._dirichlet):
-            state[self._dirichlet] = np.array([field.air(time) for field in self.kernel.fields])[
-                self._dirichlet % self.count
-            ]
+            air = np.array([field.air(time) for field in self.kernel.fields])
+            state[self._dirichlet] = air[self._dirichlet % self.count]
 
     def _by_cell(self, state: Floats) -> Floats:
         local = self._forms.layout.with_ghosts(state[: self._owned])
@@ -182,10 +177,8 @@ class ElementSystem(Resource, BalanceSystem):
         for name, density in densities.items():
             weak.density_slope.set(self._scaled(density))
             self._matrices[name] = Matrix.of(weak.content_jacobian)
-        self._matrices |= {
-            "conducted": Matrix.of(weak.conduction_jacobian),
-            "exchange": Matrix.of(weak.exchange_jacobian),
-        }
+        self._matrices["conducted"] = Matrix.of(weak.conduction_jacobian)
+        self._matrices["exchange"] = Matrix.of(weak.exchange_jacobian)
 
     def factorize(self, shift: float) -> None:
         matrices, self.shift = self._matrices, shift

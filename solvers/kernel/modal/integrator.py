@@ -8,11 +8,10 @@ import numpy as np
 
 from ....model.arrays import Floats
 from ...driver.level import Outputs, Record, Row, solve_level
-from ...monitors.crossings import first_crossing
 from ...monitors.extremes import Samples
-from ...monitors.monitors import Monitors
+from ...monitors.monitors import Monitors, first_crossing
 from ...results.solution import History, Solution
-from ...runtime.timing import timed
+from ...runtime.progress import timed
 from ...time import breakpoints
 from ..problem import Field, Kernel
 from .modes import Amplitudes, Modes, evolve, evolve_in_steps, imbalance
@@ -30,7 +29,7 @@ class ModalIntegrator:
     euler_step: float | None = None
 
     def solve(self) -> Solution:
-        return replace(solve_level(self.kernel, self.outputs, self), slowest_rate=float(self.modes[0].rates[0]))
+        return replace(solve_level(self.kernel, self.outputs, self.run), slowest_rate=float(self.modes[0].rates[0]))
 
     def _evolved(self, modes: Modes, field: Field, times: Floats, onto: Floats | None = None) -> Amplitudes:
         if not self.euler_step:
@@ -116,9 +115,8 @@ class ModalIntegrator:
             self._seek("hottest_grain", partial(kernel.samples, surface=slice(0)), times, times, monitors)
         if kernel.has_stress:  # Its rows have been seen.
             times = self._thinned(rows)
-            self._seek(
-                "peak_tension", self.outputs.samples, np.setdiff1d(times, rows), np.union1d(times, rows), monitors
-            )
+            new = np.setdiff1d(times, rows)
+            self._seek("peak_tension", self.outputs.samples, new, np.union1d(times, rows), monitors)
 
     def _thinned(self, rows: Floats) -> Floats:
         """Times at which the whole body can be afforded."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -63,10 +64,8 @@ def reduce(problem: LinearProblem, slowest: float, fastest: float, progress: Pro
     capacity, supply, first_excess = global_sum(problem.comm, np.array([content.sum(), *(loads[1:3] @ free)]))
     uniform = problem.read(ones[None])
     columns = {name: Reading(float(uniform[name][0]), modal) for name, modal in problem.read(shapes).items()}
-    content_reading = Reading(float(capacity), modal_content)
-    return Modes(
-        rates, participation, source, start, columns, content_reading, first_excess, modal_inflow, supply
-    ), shapes
+    balance = Reading(float(capacity), modal_content), first_excess, modal_inflow, supply
+    return Modes(rates, participation, source, start, columns, *balance), shapes
 
 
 class _Basis:
@@ -115,14 +114,9 @@ def _krylov_modes(
     ages = np.geomspace(1 / fastest, 10 / slowest, 30)
     with ExitStack() as resources:
         progress("factorizing", 0.0)
-        solvers = [
-            resources.enter_context(
-                LinearSolver(
-                    problem.loss.plus((value, problem.storage)), problem.dirichlet, symmetric=True, definite=True
-                )
-            )
-            for value in shifts
-        ]
+        matrices = (problem.loss.plus((value, problem.storage)) for value in shifts)
+        factorize = partial(LinearSolver, dirichlet=problem.dirichlet, symmetric=True, definite=True)
+        solvers = [resources.enter_context(factorize(matrix)) for matrix in matrices]
         shifted = resources.enter_context(problem.loss.plus((shift, problem.storage)))
         basis = _Basis(comm, problem.storage, shifted, len(free))
         pending, previous, change = list(causes), None, np.inf

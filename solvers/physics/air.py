@@ -1,5 +1,6 @@
-"""The vapour over wet grain, also at the wild states that a failing iteration may try."""
+"""The moist air around a kernel, also at the wild states that a failing iteration may try."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -44,3 +45,30 @@ def skin_share(case: Case, conductance: Any) -> Any:
     """How much of the air's conductance for vapour, in kg/(m² s), is left in series with the grain's skin."""
     skin = (case.grain.skin_permeance or np.inf) * case.air.pressure / moist.MOLAR_MASS_RATIO
     return 1 / (1 + conductance / skin)
+
+
+# For each of a kernel's fields, what the air's equation of it conserves.
+CONSERVED = {"temperature": "heat", "moisture": "water"}
+
+
+def carried(air: Mapping[str, Any]) -> dict[str, Any]:
+    """From the unknowns of a bed's air. With a humidity ratio Y, its heat is the enthalpy c_a T + Y (L₀ + c_v T)."""
+    temperature = air.get("temperature")
+    if "humidity_ratio" not in air:
+        return {"heat": temperature, "water": air.get("vapor_density"), "temperature": temperature}
+    vapor = air["humidity_ratio"] * moist.vapor_enthalpy(temperature)
+    heat = moist.DRY_AIR_HEAT * air["temperature"] + vapor
+    return {"heat": heat, "water": air["humidity_ratio"], "temperature": temperature, "vapor_enthalpy": vapor}
+
+
+def carried_slopes(air: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """For each quantity that is `carried`, its derivatives by the unknowns that it depends on."""
+    if "humidity_ratio" not in air:
+        return {"heat": {"temperature": 1}, "water": {"vapor_density": 1}, "temperature": {"temperature": 1}}
+    warming, enthalpy = moist.VAPOR_HEAT * air["humidity_ratio"], moist.vapor_enthalpy(air["temperature"])
+    return {
+        "heat": {"temperature": moist.DRY_AIR_HEAT + warming, "humidity_ratio": enthalpy},
+        "water": {"humidity_ratio": 1},
+        "temperature": {"temperature": 1},
+        "vapor_enthalpy": {"temperature": warming, "humidity_ratio": enthalpy},
+    }
