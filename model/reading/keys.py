@@ -69,8 +69,8 @@ def dotted_key(document: Any, path: KeyPath) -> str:
         item = value_at(document, path[:length]) if isinstance(part, int) else None
         name = item.get("name") if isinstance(item, dict) else None
         is_usable = isinstance(name, str) and re.fullmatch(r"[\w -]{1,60}", name) and not name.isdecimal()
-        siblings = (value_at(document, (*path[: length - 1], earlier, "name")) != name for earlier in range(int(part)))
-        is_first = is_usable and all(siblings)
+        earlier = range(int(part)) if is_usable else ()
+        is_first = is_usable and all(value_at(document, (*path[: length - 1], at, "name")) != name for at in earlier)
         parts.append(str(name if is_first else part))
     return ".".join(parts)
 

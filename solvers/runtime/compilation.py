@@ -16,6 +16,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import mpi4py.MPI  # noqa: F401  It must come before DOLFINx and PETSc.
+
 from dolfinx import fem
 
 from ...model.errors import SolveError

@@ -17,7 +17,7 @@ RELEASED = Path(__file__).with_name("format_1")
 SURFACE = json.loads((RELEASED / "surface.json").read_text())
 # These describe how a run went, and are no answers.
 OF_THE_RUN = {"timings", "versions", "ranks", "resumed", "steps", "unknowns", "cells", "degree", "error_estimate"}
-OF_THE_RUN |= {"energy_balance", "water_balance", "overshoot", "warnings", "evaluations", "reused"}
+OF_THE_RUN |= {"energy_balance", "water_balance", "overshoot", "warnings", "notes", "evaluations", "reused"}
 # Their times and places move with the time steps and the mesh, and a bed's strain was that of whole kernels.
 LOOSELY_KNOWN = {"time", "first_time", "last_time", "height", "heights", "offset", "largest_strain"}
 
@@ -77,8 +77,16 @@ def test_a_case_and_its_material_give_the_same_columns_and_answers(folder, name)
 @pytest.mark.parametrize(("name", "ranks"), [("kernel", 1), ("column", 2)])
 def test_a_checkpoint_resumes(folder, name, ranks):
     succeeded("run", f"{name}.toml", "-o", f"{name}_checkpoint", "--resume", ranks=ranks)
-    assert grainfem.open_result(f"{name}_checkpoint").summary["resumed"]
+    summary = grainfem.open_result(f"{name}_checkpoint").summary
+    assert summary["resumed"] and not summary["notes"]
     assert_same_result(name, folder / f"{name}_checkpoint")
+
+
+def test_a_checkpoint_of_another_discretization_restarts_its_level_and_says_so(folder):
+    index = folder / "kernel_checkpoint/checkpoint/checkpoint.json"
+    index.write_text(index.read_text().replace(stored(index)["march"]["rung"], "another"))
+    assert "its level began again" in succeeded("run", "kernel.toml", "-o", "kernel_checkpoint", "--resume").stderr
+    assert_same_result("kernel", folder / "kernel_checkpoint")
 
 
 def test_a_fit_is_reported_and_its_case_runs(folder):

@@ -1,3 +1,4 @@
+import math
 import shutil
 
 import numpy as np
@@ -107,6 +108,31 @@ def test_a_violation_is_seen_at_any_node(nodes):
             checked(np.where(np.arange(nodes) == node, bad, 1.0))
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda value: np.where(value == 1, 2, 3),
+        lambda value: np.where(value != 1, 2, 3),
+        lambda value: np.where(np.float64(1) == value, 2, 3),
+        lambda value: np.array([value]) == 1,
+        lambda value: value in (0, 1),
+        lambda value: np.isnan(value) * 0,
+        lambda value: np.all(value > 0),
+        lambda value: np.count_nonzero(value),
+        lambda value: value & value,
+        lambda value: ~value,
+        lambda value: value // 2,
+        lambda value: max(value, 0),
+        math.exp,
+        float,
+        round,
+    ],
+)
+def test_what_cannot_be_traced_raises(function):
+    with pytest.raises(TypeError):
+        traced(function, np.ones(3))
+
+
 def test_branches_and_other_shapes_are_refused():
     with pytest.raises(TypeError, match="cannot branch"):
         traced(lambda value: value if value > 0 else 0, np.ones(3))
@@ -118,7 +144,7 @@ def test_branches_and_other_shapes_are_refused():
 
 
 @settings(max_examples=30)
-@given(size=st.integers(2, 12), kept=st.integers(1, 2), seed=st.integers(0, 1000))
+@given(size=st.integers(4, 12), kept=st.integers(1, 4), seed=st.integers(0, 1000))
 def test_elimination_solves_sparse_systems(size, kept, seed):
     random, count = np.random.default_rng(seed), size - kept
     pattern = (random.random((size, size)) < 0.3) | np.eye(size, dtype=bool)
