@@ -45,8 +45,8 @@ def test_thickness_and_extent_describe_the_same_layers():
 
 
 def test_a_weighed_sample_gives_the_radius():
-    facts = grainfem.check(case({"grain.radius": None, "grain.sample": {"mass": "26 g", "count": 1000}}))
-    assert facts["volume"] == pytest.approx(26e-6 / 1300, rel=1e-12)
+    measures = grainfem.check(case({"grain.radius": None, "grain.sample": {"mass": "26 g", "count": 1000}}))
+    assert measures["volume"] == pytest.approx(26e-6 / 1300, rel=1e-12)
 
 
 LAYERS = {"grain.layers": [{"name": "core", "extent": 0.7}, {"name": "shell", "conductivity": 0.1}]}
@@ -92,8 +92,8 @@ def test_a_users_tetrahedra_give_the_spheres_answer_in_any_format(tmp_path):
 
 
 def test_a_written_mesh_is_the_whole_kernel_and_reads_back(tmp_path):
-    facts = grainfem.mesh(case(ELLIPSOID | LAYERS), tmp_path / "kernel.msh")
-    assert facts["worst_quality"] > 0.1
+    measures = grainfem.mesh(case(ELLIPSOID | LAYERS), tmp_path / "kernel.msh")
+    assert measures["worst_quality"] > 0.1
     assert set(meshio.read(tmp_path / "kernel.msh").field_data) == {"core", "shell", "surface"}
     built_in, read_back = (grainfem.check(case(changes)) for changes in (ELLIPSOID, own(tmp_path / "kernel.msh", "m")))
     for key in ("volume", "surface_area"):
