@@ -60,6 +60,7 @@ def checked_simulation(case: Case, comm: Comm = WORLD) -> Simulation:
 
 def simulate(simulation: Simulation, progress: Progress = silent, store: LevelStore | None = None) -> Outcome:
     watch, kernel, case = Stopwatch(), simulation.kernel, simulation.kernel.case
+    _log.info("terms: %s", ", ".join(term.value.__name__ for term in kernel.terms))
     best = converge(simulation, progress, store=store)
     solution, seconds = best.solution, watch.seconds()
     summary = simulation.conclude(solution, within(progress, "checking the method")) | solution.summary

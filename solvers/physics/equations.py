@@ -63,12 +63,8 @@ class Analysis:
 
 
 def _coefficients(term: Term, laws: Laws) -> dict[str, Any]:
-    """Of a term that calls itself linear. A solver would drop whatever else it held, so that is an error."""
-    try:
-        value = term.value(_Unknowns(laws, term))
-    except (TypeError, KeyError) as cause:
-        problem = "is not linear, or reads a field or a property that it does not declare"
-        raise TypeError(f"the term {term.value.__name__} {problem}") from cause
+    """Of a term that calls itself linear. If it is not, or reads what it does not declare, this is a TypeError."""
+    value = term.at(_Unknowns(laws, term))
     return value.coefficients if isinstance(value, Linear) else {CONSTANT: value}
 
 

@@ -102,7 +102,7 @@ class State:
         """The sum of the terms of one part of a field's equation."""
         if (name, part) not in self._known:
             terms = self.laws.terms.get((name, part))
-            self._known[name, part] = reduce(add, [term.value(self) for term in terms]) if terms else 0.0
+            self._known[name, part] = reduce(add, [term.at(self) for term in terms]) if terms else 0.0
         return self._known[name, part]
 
     def __getitem__(self, name: str) -> Any:

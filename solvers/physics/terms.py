@@ -14,6 +14,8 @@ from enum import Enum
 from typing import Any
 
 from ...model.case.layers import Material
+from ...model.columns import QUANTITIES
+from ...model.materials.properties import RULES
 
 
 class Part(Enum):
@@ -43,6 +45,20 @@ class Term:
     unless: str | None = None
     # Set for coefficient × (air − u), the only inflow that the modes can take.
     is_robin: bool = False
+
+    def __post_init__(self) -> None:
+        """A slip in a name would only switch the term off, so it must be an error."""
+        words = {"heat", "moisture", "stress", "sorption", None}
+        words |= {f"{field} {part.value}" for field in QUANTITIES for part in Part}
+        for name in (set(self.reads) - RULES.keys()) | ({*self.needs, self.unless} - words):
+            raise TypeError(f"the term {self.value.__name__} declares {name!r}, which is no property and no need")
+
+    def at(self, state: Any) -> Any:
+        try:
+            return self.value(state)
+        except (KeyError, TypeError, ValueError) as cause:
+            advice = "use NumPy's functions, declare each property and each other field's physics, and check is_linear"
+            raise TypeError(f"the term {self.value.__name__} failed with {cause!r}; {advice}") from cause
 
     def acts(self, features: Collection[str], materials: Sequence[Material]) -> bool:
         is_zero = self.proportional_to and all(layer.is_zero(self.proportional_to) for layer in materials)

@@ -70,5 +70,13 @@ def test_the_modes_take_a_second_plain_term(declare):
 )
 def test_a_false_declaration_is_an_error(declare, value):
     declare(Part.SOURCE, is_linear=True)(value)
-    with pytest.raises(TypeError, match="is not linear, or reads"):
+    with pytest.raises(TypeError, match="the term <lambda> failed"):
         run()
+
+
+@pytest.mark.parametrize(
+    "slip", [{"proportional_to": "heat_sourc"}, {"needs": "heat"}, {"unless": "water"}, {"properties": ("rho",)}]
+)
+def test_a_slip_in_a_declaration_cannot_switch_a_term_off(declare, slip):
+    with pytest.raises(TypeError, match="which is no property and no need"):
+        declare(Part.SOURCE, is_linear=True, **slip)(lambda at: 1.0)
