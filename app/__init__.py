@@ -11,6 +11,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from grainfem.api import (
+        check,
+        compare,
+        fit,
+        linearize,
+        load,
+        materials,
+        mesh,
+        new,
+        open_result,
+        optimize,
+        report,
+        run,
+        schema,
+        sweep,
+        validate,
+        view,
+    )
     from grainfem.model.case.case import Case
     from grainfem.model.errors import GrainfemError, InputError, SolveError
     from grainfem.reporting.result import Result
