@@ -1,4 +1,4 @@
-# For macOS and clusters: conda env create -f environment.yml, from the project's folder.
+# For macOS and clusters. The README has the commands.
 name: grainfem
 channels:
   - conda-forge
@@ -25,4 +25,3 @@ dependencies:
   - scipy
   - tomlkit
   - pip
-# Then, so that pip adds no second DOLFINx:  conda activate grainfem && pip install --no-deps .

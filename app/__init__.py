@@ -48,6 +48,7 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("grainfem")
     if name not in __all__:
         raise AttributeError(f"module 'grainfem' has no attribute {name!r}")
+    import_module("grainfem.launch").avoid_old_libfabric()
     home = _HOMES.get(name, "model.errors" if name.endswith("Error") else "api")
     return getattr(import_module(f"grainfem.{home}"), name)
 

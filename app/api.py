@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from grainfem.launch import refuse_foreign_launcher
 from grainfem.model.case.case import Case, load_case
-from grainfem.model.errors import InputError, SolveError
+from grainfem.model.errors import InputError
 from grainfem.solvers.runtime.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -69,12 +69,10 @@ def run(
     If the tolerance cannot be met the best result is still returned, and its summary says so.
     """
     case = _ready(case)
-    from grainfem.reporting.checkpoints import Checkpoints
-    from grainfem.reporting.folder import result_folder
-    from grainfem.reporting.result import RESULT_FILES, Result, write_result
+    from grainfem.reporting.result import Result
+    from grainfem.reporting.stored_run import run_into
     from grainfem.reporting.summary import summary_record
     from grainfem.solvers.run import checked_simulation, simulate
-    from grainfem.solvers.runtime.parallel import WORLD
 
     simulation = checked_simulation(case)
     if output is None:
@@ -82,19 +80,7 @@ def run(
             raise InputError("needs the folder of the interrupted run", key="resume")
         summary = summary_record(outcome := simulate(simulation, progress))
     else:
-        with result_folder(Path(output), "run", RESULT_FILES, WORLD) as folder:
-            checkpoints = Checkpoints(folder.path, case, WORLD, resume)
-            try:
-                outcome = simulate(simulation, progress, checkpoints)
-            except SolveError:
-                if checkpoints.is_written:  # Going on from it would only fail again.
-                    checkpoints.discard()
-                raise
-            summary = summary_record(outcome) | {"resumed": checkpoints.is_resumed}
-            if checkpoints.is_level_restarted:
-                summary["notes"].append("The checkpoint was made on another discretization, so its level began again.")
-            write_result(folder.staging, outcome.solution, summary, WORLD, progress)
-        checkpoints.discard()
+        outcome, summary = run_into(Path(output), simulation, resume, progress)
     return Result(outcome.solution.table, summary, None if output is None else Path(output), outcome.solution)
 
 

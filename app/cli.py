@@ -17,6 +17,7 @@ from grainfem.model.errors import GrainfemError, InputError
 from grainfem.terminal import show_log, tell
 
 INTERRUPTED = 130
+_SERIAL = ("new", "materials", "schema", "view")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -85,7 +86,8 @@ def execute(arguments: Sequence[str] | None = None) -> int:
     """Run a command and give its exit status. Errors that every rank meets are told once."""
     try:
         parsed = parser().parse_args(arguments)
-        launch.refuse_foreign_launcher()
+        if parsed.command not in _SERIAL:
+            launch.refuse_foreign_launcher()
         show_log(parsed.verbosity)
         from grainfem import commands
 
@@ -97,6 +99,7 @@ def execute(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> NoReturn:
     launch.use_one_thread()
+    launch.avoid_old_libfabric()
     gc.set_threshold(20_000)  # Loading the libraries and tracing make many objects, and next to no garbage.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -105,7 +108,9 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = execute()
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
+        for note in getattr(interrupt, "__notes__", ()):
+            tell(note)
         tell("interrupted; a long run goes on with --resume" if "run" in sys.argv[1:2] else "interrupted")
         _leave(INTERRUPTED)
     except BrokenPipeError:

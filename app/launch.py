@@ -12,6 +12,9 @@ _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP
 
 
 def _first_number(names: tuple[str, ...], default: int) -> int:
+    # A shell that Slurm started hands its variables on to every command, and those are not its tasks.
+    is_task = os.environ.get("SLURM_TASK_PID") == str(os.getpid())
+    names = tuple(name for name in names if is_task or not name.startswith("SLURM"))
     return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), default)
 
 
@@ -27,6 +30,19 @@ def use_one_thread() -> None:
     """BLAS threads would fight the ranks for cores, and the matrices are too small to gain from them."""
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+def avoid_old_libfabric() -> None:
+    """A cluster's own libfabric may be too old for this MPI, which then crashes. One machine has no use for it."""
+    if launched_size() not in (1, _first_number(("MPI_LOCALNRANKS",), 1)) or "mpi4py.MPI" in sys.modules:
+        return
+    os.environ.setdefault("FI_PROVIDER", "tcp,sockets")
+    bundled = Path(sys.prefix, "lib/mpich/libfabric.so.1")
+    folders = filter(None, os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep))
+    if bundled.exists() and any(os.path.lexists(Path(folder, bundled.name)) for folder in folders):
+        import ctypes
+
+        ctypes.CDLL(str(bundled))  # Once it is loaded, no other of its name is looked for.
 
 
 def refuse_foreign_launcher() -> None:

@@ -48,6 +48,8 @@ class Grading:
     from_inside: bool = False
     # Positions between 0 (centre) and 1 (surface) at which the data has a kink.
     kinks: tuple[float, ...] = ()
+    # Cells across the body besides those at its boundaries, for a front that travels through it.
+    across: float = 1.0
 
 
 def layer_sizes(body: Body, frame: Frame) -> Floats:
@@ -114,7 +116,7 @@ def _graded_edges(body: Body, ball: Axes, sizes: Floats, grading: Grading, level
         near_ends = np.geomspace(1e-9, 0.5, 200)
         fraction = start + (1 - start) * np.concatenate([[0], near_ends, 1 - near_ends[-2::-1], [1]])
         # Cells counted outwards: their size grows geometrically with the distance from a boundary.
-        cells = fraction * widths[layer] / size - np.log(1 + covered + steepness * (1 - fraction))
+        cells = grading.across * fraction * widths[layer] / size - np.log(1 + covered + steepness * (1 - fraction))
         if grading.from_inside and layer > 0:
             cells += np.log1p(steepness * fraction)
         stops = [1.0, *(kink - layer for kink in kinks[::-1] if start + 1e-6 < kink - layer < 1 - 1e-6), start]

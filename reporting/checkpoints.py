@@ -68,10 +68,11 @@ class Checkpoints:
 
     def __init__(self, results: Path, case: Case, comm: Comm, resume: bool) -> None:
         self.path, self._case, self._comm = results / FOLDER, case, comm
+        self._is_outdated = False
         self._saved: dict[str, Any] = on_root(comm, lambda: self._opened(results, resume))
         self.is_resumed = bool(self._saved["solved"] or self._saved["loop"])
         # Set until the level that was interrupted has been taken up.
-        self.is_level_restarted = bool(self._saved["loop"])
+        self.is_level_restarted = bool(self._saved["loop"]) or comm.bcast(self._is_outdated)
         self._due = time.monotonic() + _SECONDS
         self._keys: list[str] = []
         self._writer: FieldWriter | None = None
@@ -91,6 +92,9 @@ class Checkpoints:
         found = read_json(index, CHECKPOINT_FORMAT) if index.exists() else read_json(summary, RESULT_FORMAT)
         if found.get("fingerprint") != fresh["fingerprint"]:
             key = first_difference(found.get("case"), fresh["case"])
+            if key and self._case.supply and key in self._case.supply.keys:
+                self._is_outdated = True  # The material has changed, as it may with a new release.
+                return fresh
             changed = "this key" if key else "a file that the case reads"
             problem = (
                 f"{changed} has changed since the run in {results}, which cannot be resumed; run it without --resume"
@@ -107,7 +111,7 @@ class Checkpoints:
         self._keys, self._writer, self._chunks, self._rows_stored = _keys(discretization), None, [], 0
 
     def finish(self, solution: Solution) -> None:
-        names = ("times", "history", "scales", "final_slopes", "evident_error", "is_exact")
+        names = ("times", "history", "scales", "final_slopes", "evident_error", "answers", "is_exact")
         self._saved["solved"][self._keys[0]] = {name: getattr(solution, name) for name in names}
 
     def is_due(self, comm: Comm) -> bool:

@@ -3,6 +3,7 @@
 import logging
 import time as clock
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..model.errors import InputError, quoted, suggestion
-from ..solvers.results.solution import Solution
+from ..model.reading.base import MOMENT
+from ..solvers.results.solution import FieldSeries, Solution
 from ..solvers.runtime.parallel import Comm, on_root
 from ..solvers.runtime.progress import Progress
 from .folder import INCOMPLETE
@@ -34,6 +36,16 @@ class Result:
     folder: Path | None = None
     _solution: Solution | None = field(default=None, repr=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """DOLFINx's objects stay behind. Fields that are in no folder go along as arrays."""
+        solution = self._solution if self.folder is None and self.summary["case"]["output"]["fields"] else None
+        if solution and solution.fields:
+            series = solution.fields()
+            rows = [series.at(row) for row in range(len(self.times))]
+            stored = partial(FieldSeries, series.mesh, rows.__getitem__, series.is_split)
+            solution = Solution(solution.times, {}, {}, fields=stored)
+        return Result, (self.history, self.summary, self.folder, solution)
+
     @property
     def times(self) -> Floats:
         return self.history["time"]
@@ -43,11 +55,16 @@ class Result:
             raise KeyError(f"no column {quoted(column)}; {suggestion(column, self.history)}")
         return self.history[column]
 
-    def row_at(self, time: float | None) -> int:
-        """The row nearest to a time in seconds; the last for None."""
-        return len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
+    def row_at(self, time: float | str | None) -> int:
+        """The row nearest to a time, in seconds or as in "15 min"; the last for None."""
+        if time is None:
+            return len(self.times) - 1
+        try:
+            return int(np.abs(self.times - (MOMENT(time) if isinstance(time, str) else time)).argmin())
+        except ValueError as problem:
+            raise InputError(str(problem), key="time") from None
 
-    def mesh(self, time: float | None = None) -> "pyvista.UnstructuredGrid":
+    def mesh(self, time: float | str | None = None) -> "pyvista.UnstructuredGrid":
         """The whole body with its fields, at the output time nearest to `time`.
 
         Under mpirun, a 2D or 3D result that has no folder gives each rank its own piece.
@@ -57,7 +74,12 @@ class Result:
         if not self.summary["case"]["output"]["fields"]:
             raise InputError("this run kept no fields; run it without fields = false under [output]", self.folder)
         if self.folder is not None:
-            return self._stored_mesh(self.folder / "fields.pvd", self.row_at(time))
+            grid = self._stored_mesh(self.folder / "fields.pvd", self.row_at(time)) if self._is_in_folder() else None
+            if grid is None or not self._is_in_folder():
+                raise InputError(
+                    "a later run has replaced the fields of this result; give each run its own folder", self.folder
+                )
+            return grid
         assert self._solution is not None and self._solution.fields is not None
         series = self._solution.fields()
         mesh = series.mesh
@@ -66,6 +88,12 @@ class Result:
         for name, values in series.at(self.row_at(time)).items():
             grid.point_data[name] = values.reshape(-1, 9) if values.ndim == 3 else values
         return grid
+
+    def _is_in_folder(self) -> bool:
+        """No two runs take the same time to the nanosecond, so their timings tell them apart."""
+        assert self.folder is not None
+        stored = read_json(self.folder / "summary.json", RESULT_FORMAT)
+        return not (self.folder / INCOMPLETE).exists() and stored.get("timings") == self.summary.get("timings")
 
     @staticmethod
     def _stored_mesh(path: Path, row: int) -> "pyvista.UnstructuredGrid":
@@ -80,7 +108,7 @@ class Result:
             raise InputError("is missing or damaged, or one of the files that it lists is", path)
         return grid
 
-    def functions(self, time: float | None = None) -> dict[str, Any]:
+    def functions(self, time: float | str | None = None) -> dict[str, Any]:
         """The DOLFINx functions of the fields, on the mesh that was solved. See docs/python.md for its scale."""
         solution = self._solution if self.summary["case"]["output"]["fields"] else None
         if not (solution and solution.functions and (functions := solution.functions(self.row_at(time)))):

@@ -70,7 +70,7 @@ def description_record(simulation: Simulation) -> dict[str, Any]:
 def status_of(outcome: Outcome) -> str:
     """A mesh or a step that the case fixes is only measured, and cannot fail."""
     is_free = not (outcome.simulation.is_fixed or outcome.simulation.has_own_mesh)
-    return "tolerance not met" if is_free and not outcome.is_tolerance_met else "ok"
+    return "tolerance not met" if (is_free or outcome.best.setback) and not outcome.is_tolerance_met else "ok"
 
 
 def summary_record(outcome: Outcome) -> dict[str, Any]:

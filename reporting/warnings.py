@@ -6,16 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.case.provenance import range_warnings
+from ..solvers.results.summary import Extreme, Summary
 from ..solvers.run import Outcome
+from .wording import duration
 
 SMALL_STRAIN = 0.1
 _STRONGEST_FAN = 30_000  # Pa
+_EARLY_ADVICE = ", or let the first output come later"
 
 
 def warnings_of(outcome: Outcome) -> list[str]:
     kernel = outcome.simulation.kernel
     ranges = range_warnings(kernel.case, kernel.used_keys, _states_seen(outcome))
     found = [*_of_tolerance(outcome), *kernel.warnings, *_of_method(outcome), *_of_answers(outcome)]
+    found += _of_limits(outcome.summary)
     return [*found, *ranges, *outcome.solution.warnings]
 
 
@@ -23,11 +27,30 @@ def _of_tolerance(outcome: Outcome) -> Iterator[str]:
     simulation, summary, tolerance = outcome.simulation, outcome.summary, outcome.case.solver.tolerance
     if not outcome.is_tolerance_met:
         cause = "the finest discretization within the limits was not enough"
-        if simulation.is_fixed or simulation.has_own_mesh:
-            cause = "the mesh or the time step is fixed" if simulation.is_fixed else "your mesh needs smaller cells"
-        estimate = summary.error_estimate or math.inf
-        size = f"is about {estimate:.2g}" if math.isfinite(estimate) else "could not be estimated"
-        yield f"The tolerance of {tolerance:g} was not met: the error {size}, and {cause}."
+        advice = "Loosen solver.tolerance" + _EARLY_ADVICE * _is_early(outcome)
+        if outcome.best.setback:
+            cause = f"{outcome.best.setback}, so this is the best level that was finished"
+            advice = "Go on with --resume" if "interrupted" in outcome.best.setback else advice
+        elif simulation.is_fixed:
+            cause, advice = "the mesh or the time step is fixed", "Make it smaller, or leave it to the run"
+        elif simulation.has_own_mesh:
+            cause, advice = "your mesh needs smaller cells", "Refine it, above all at the surface"
+        size, name, time = outcome.best.error
+        error = f"is about {size:.2g}" if math.isfinite(size) else "could not be estimated"
+        error += f" in {name}" * bool(name) + (f" at {duration(time)}" if time else "")
+        if isinstance(extreme := getattr(summary, name, None), Extreme) and extreme.place.height is not None:
+            error += f" and a height of {extreme.place.height:.3g} m"
+        yield f"The tolerance of {tolerance:g} was not met: the error {error}, and {cause}. {advice}."
+    if doubts := [f"{name} ({size:.1g})" for size, name, _ in outcome.best.doubts if size > tolerance]:
+        yield (
+            f"These answers have a larger error than the tolerance of {tolerance:g}: {', '.join(doubts)}. "
+            "In 2D the mesh is not refined for them; a smaller solver.tolerance makes them surer."
+        )
+
+
+def _is_early(outcome: Outcome) -> bool:
+    times = outcome.solution.times
+    return len(times) > 2 and outcome.best.error.time == float(times[1])
 
 
 def _of_method(outcome: Outcome) -> Iterator[str]:
@@ -61,10 +84,26 @@ def _of_answers(outcome: Outcome) -> Iterator[str]:
     if summary.pressure_drop and abs(summary.pressure_drop.value) > _STRONGEST_FAN:
         advice = 'A bare flow is in m³/s and a bare velocity in m/s; write, for example, "5000 m^3/h".'
         yield f"The pressure drop reaches {summary.pressure_drop.value:.3g} Pa, more than a fan gives. {advice}"
-    for limit, use in ((summary.safe_temperature, "this crop"), (summary.seed_temperature, "seed")):
-        if summary.hottest_grain and limit is not None and (hottest := summary.hottest_grain.value) > limit + 0.05:
-            yield f"The grain reaches {hottest:.1f} °C, above the {limit:g} °C that is safe for {use}."
+
+
+def _of_limits(summary: Summary) -> Iterator[str]:
+    for name, use in (("safe_temperature", "this crop"), ("seed_temperature", "seed")):
+        is_on_air, limit = name in (summary.limits_on_air or ()), getattr(summary, name)
+        hottest = summary.hottest_air if is_on_air else summary.hottest_grain and summary.hottest_grain.value
+        if hottest is not None and limit is not None and hottest > limit + 0.05:
+            subject = "entering air" if is_on_air else "grain"
+            yield f"The {subject} reaches {hottest:.1f} °C, above the {limit:g} °C that is safe for {use}."
             break
+    if (vapor := summary.vapor_pressure_ratio) and vapor.value > 1:
+        yield (
+            f"The water in the grain would boil: at {duration(vapor.time)} its vapour pressure is {vapor.value:.2g} "
+            "times the air's. The model has no boiling, so its grain is too hot inside and dries too slowly."
+        )
+    if (frost := summary.degrees_below_freezing) and frost.value > 0.5:
+        yield (
+            f"The grain falls to {-frost.value:.1f} °C, and water does not freeze in the model. "
+            "Grain that is wet enough to freeze cools and dries more slowly than this."
+        )
     if summary.largest_strain and (strain := summary.largest_strain.value) > SMALL_STRAIN:
         yield f"The strain reaches {strain:.0%}. The theory is for small strain, so the stresses are only a guide."
 

@@ -135,7 +135,8 @@ def answer_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
                 point = ", ".join(f"{1e3 * coordinate:.3g}" for coordinate in found["point"])
                 parts.append(f"in {found['layer']} at ({point}) mm")
             if key == "hottest_grain" and "safe_temperature" in summary:
-                parts.append(f"safe up to {summary['safe_temperature']:g} °C")
+                subject = "air " * ("safe_temperature" in summary.get("limits_on_air", ()))
+                parts.append(f"{subject}safe up to {summary['safe_temperature']:g} °C")
             rows.append((label, ", ".join(parts)))
     if wet := summary.get("condensation"):
         parts = [f"between {duration(wet['first_time'])} and {duration(wet['last_time'])}"]
@@ -182,7 +183,9 @@ def estimate_rows(summary: Mapping[str, Any]) -> list[list[str]]:
     derived = {f"derived{where}: {name}": entry for name, entry in summary["derived"].items()}
     for name, entry in (summary["parameters"] | derived).items():
         if entry["value"] is None:
-            rows.append([name, "not determined", "", ""])
+            ends = (("lower_bound", "above"), ("upper_bound", "below"))
+            bounds = [f"{word} {number(entry[key], digits=2)}" for key, word in ends if key in entry]
+            rows.append([name, "not determined", "", ", ".join(bounds)])
         else:
             interval = " to ".join(map(number, entry["interval95"]))
             rows.append([name, number(entry["value"]), number(entry["standard_error"], digits=2), interval])

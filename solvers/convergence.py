@@ -3,19 +3,25 @@
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
+import numpy as np
+
+from ..model.errors import SolveError
 from .driver.checkpoint import CheckpointStore
 from .driver.level import Problem
-from .results.solution import Solution, distance
+from .results.accuracy import Discrepancy, discrepancies, measured_answers
+from .results.solution import Solution
 from .runtime.progress import Progress, Stopwatch, within
 from .time import breakpoints
 
 _log = logging.getLogger(__name__)
 MAX_LEVELS = 24
 _FASTEST_GAIN = 20
+_SLOWEST_GAIN = 2 / 3
+_ROUND_OFF = 1e-6
 
 
 class Refinable(ABC):
@@ -24,6 +30,10 @@ class Refinable(ABC):
     problem: Problem
     # The estimate is this many times the change between two levels.
     caution = 1.0
+    # Answers whose errors are only reported, since no affordable mesh is sure to settle them.
+    unrefined: tuple[str, ...] = ()
+    # No level below this one is accepted.
+    least_level = 0
     # Whether the case fixes a mesh or a step, and whether its mesh cannot be refined at all.
     is_fixed: bool
     has_own_mesh = False
@@ -62,8 +72,23 @@ class Converged:
     solution: Solution
     discretization: Any
     level: int
-    # The error as a share of each field's range; infinite if there was nothing to compare with.
-    estimate: float
+    # Its size is infinite if there was nothing to compare with.
+    error: Discrepancy
+    # The errors of the answers that are not refined for.
+    doubts: tuple[Discrepancy, ...] = ()
+    # Why no finer level was finished, if one failed or was interrupted.
+    setback: str | None = None
+
+    @property
+    def estimate(self) -> float:
+        return self.error.size
+
+
+class Interrupted(KeyboardInterrupt):
+    """An interrupt that came when a level had been finished."""
+
+    def __init__(self, best: Converged) -> None:
+        self.best = replace(best, setback="the run was interrupted")
 
 
 def converge(task: Refinable, progress: Progress, least_level: int = 0, store: LevelStore | None = None) -> Converged:
@@ -81,49 +106,95 @@ def converge(task: Refinable, progress: Progress, least_level: int = 0, store: L
         if store:
             store.begin(discretization)
         solution = task.solve(discretization, within(progress, stage), store)
+        solution = replace(solution, answers=measured_answers(solution))
         if store:
             store.finish(solution)
         _log.info("%s: %s unknowns in %s", stage, solution.summary.unknowns, watch)
         return solution
 
-    best, shortest = _refined(task, solve, least_level)
+    best = _best_of(_levels(task, solve), task, max(least_level, task.least_level))
     if task.is_fixed:
-        fixed = task.discretization(best.level, shortest, as_fixed=True)
+        fixed = task.discretization(best.level, best.discretization.stepping.shortest, as_fixed=True)
         solution = solve(fixed, "fixed mesh or step", needs_fields=True)
-        estimate = distance(best.solution, solution) + (0.0 if task.has_coarse_reference else best.estimate)
-        return Converged(solution, fixed, best.level, max(estimate, solution.evident_error))
+        error, doubts = _compared(task, best.solution, solution)
+        error = error._replace(size=error.size + (0.0 if task.has_coarse_reference else best.estimate))
+        return Converged(solution, fixed, best.level, _with_evident(error, solution), doubts)
     if best.solution.fields is None:
         return replace(best, solution=solve(best.discretization, f"level {best.level}", needs_fields=True))
     return best
 
 
-def _refined(task: Refinable, solve: Callable[[Any, str], Solution], least_level: int) -> tuple[Converged, float]:
-    """Also gives the shortest span to resolve, which a stop condition may have made shorter."""
-    case, signals, shortest = task.problem.case, task.problem.signals, task.shortest
-    best: Converged | None = None
+def _best_of(levels: Iterator[Converged], task: Refinable, least_level: int) -> Converged:
+    best, tolerance = next(levels), task.problem.case.solver.tolerance
+    try:
+        while best.estimate > tolerance or (best.level < least_level and not best.solution.is_exact):
+            if (latest := next(levels, None)) is None:
+                break
+            if latest.estimate <= max(best.estimate, tolerance) or latest.level <= max(1, least_level):
+                best = latest
+            elif latest.level >= best.level + (3 if best.estimate < _ROUND_OFF else 5):
+                break  # Refining has stopped helping.
+    except SolveError as failure:
+        # A property that has no allowed value is a fault of the case, and no coarser level is any better for it.
+        if failure.key:
+            raise
+        return replace(best, setback=f"a finer level failed: {failure.problem}")
+    except KeyboardInterrupt:
+        if best.solution.fields is None or task.is_fixed:
+            raise
+        raise Interrupted(best) from None
+    return best
+
+
+def _levels(task: Refinable, solve: Callable[[Any, str], Solution]) -> Iterator[Converged]:
+    """Ever finer solutions, each with an estimate of its error, up to the limits of size."""
+    case, shortest = task.problem.case, task.shortest
     previous: Solution | None = None
-    change = 0.0
+    change = Discrepancy(0.0)
     for level in range(MAX_LEVELS):
         if (discretization := task.discretization(level, shortest)) is None:
-            break
+            return
         solution = solve(discretization, f"level {level}")
-        shortest = breakpoints.with_stop(shortest, signals, solution.stop_time)
-        is_early = level == 0 and (stop := solution.stop_time or 0) > 0 and stop < case.time.rows[1] / 10
+        shortest = _resolving_crossings(task, shortest, solution)
+        is_early = level == 0 and shortest < task.shortest / 10
         if is_early and (regraded := task.discretization(level, shortest)) != discretization:
             # The mesh was graded for a far later time, and its error would cost levels that are not needed.
             discretization, solution = regraded, solve(regraded, f"level {level}")
-            shortest = breakpoints.with_stop(shortest, signals, solution.stop_time)
-        estimate = 0.0 if solution.is_exact else math.inf
-        if previous is not None and not solution.is_exact:
-            # Two levels can agree by chance, so the change is not believed to shrink faster than it can.
-            change, last_change = task.caution * distance(solution, previous), change
-            estimate = max(change, last_change / _FASTEST_GAIN, solution.evident_error)
-            _log.info("level %d: the error is about %.2g, and %g is allowed", level, estimate, case.solver.tolerance)
-        if best is None or estimate <= best.estimate or level == 1:
-            best = Converged(solution, discretization, level, estimate)
-        # Round-off has the last word once refining stops helping.
-        if (estimate <= case.solver.tolerance and level >= least_level) or level >= best.level + 3:
-            break
+            shortest = _resolving_crossings(task, shortest, solution)
+        error, doubts = Discrepancy(0.0 if solution.is_exact else math.inf), tuple[Discrepancy, ...]()
+        if previous is not None:
+            (change, doubts), last_change = _compared(task, solution, previous), change
+            error = _with_evident(_estimate(change, last_change, task.caution), solution)
+            allowed = case.solver.tolerance
+            _log.info("level %d: the error is about %.2g in %s, and %g is allowed", level, *error[:2], allowed)
+        yield Converged(solution, discretization, level, error, doubts)
         previous = solution
-    assert best is not None
-    return best, shortest
+
+
+def _compared(task: Refinable, reference: Solution, other: Solution) -> tuple[Discrepancy, tuple[Discrepancy, ...]]:
+    """The largest difference that refining must remove, and the differences that it need not."""
+    found = discrepancies(reference, other)
+    doubts = tuple(own for own in found if own.name in task.unrefined)
+    return next(own for own in found if own not in doubts), doubts
+
+
+def _resolving_crossings(task: Refinable, shortest: float, solution: Solution) -> float:
+    """A stop or a target may be reached sooner than any output, and must be resolved like one."""
+    targets = (solution.answers.get(f"time_to_target_{name}", (0, 0))[0] for name in ("moisture", "temperature"))
+    shortest = min([shortest, *filter(None, targets)])
+    if stop := solution.stop_time:
+        return min(shortest, breakpoints.shortest_span(task.problem.signals, np.array([0, stop])))
+    return shortest
+
+
+def _estimate(change: Discrepancy, last_change: Discrepancy, caution: float) -> Discrepancy:
+    # Where the changes shrink slowly, those to come add up to more than this one.
+    ratio = min(change.size / last_change.size, _SLOWEST_GAIN) if last_change.size else 0.0
+    size = caution * change.size * max(1.0, ratio / (1 - ratio))
+    # Two levels can agree by chance, so the change is not believed to shrink faster than it can.
+    least = caution * last_change.size / _FASTEST_GAIN
+    return change._replace(size=size) if size >= least else last_change._replace(size=least)
+
+
+def _with_evident(error: Discrepancy, solution: Solution) -> Discrepancy:
+    return error if error.size >= solution.evident_error else Discrepancy(solution.evident_error)

@@ -4,12 +4,13 @@ import logging
 from dataclasses import dataclass
 
 from ..model.case.case import Case
-from .convergence import LevelStore, converge
+from ..model.case.provenance import limits_on_air
+from .convergence import Converged, LevelStore, converge
 from .kernel.preparation import prepare
 from .kernel.simulation import KernelSimulation, Simulation
 from .monitors.integrals import water_totals
 from .results.solution import Solution
-from .results.summary import Summary
+from .results.summary import UNKNOWN, Summary
 from .runtime.parallel import WORLD, Comm, collectively
 from .runtime.progress import Progress, Stopwatch, silent, within
 
@@ -20,10 +21,14 @@ MAX_FIELD_BYTES = 10e9
 @dataclass(frozen=True)
 class Outcome:
     simulation: Simulation
-    solution: Solution
+    best: Converged
     summary: Summary
     # By task.
     seconds: dict[str, float]
+
+    @property
+    def solution(self) -> Solution:
+        return self.best.solution
 
     @property
     def case(self) -> Case:
@@ -31,7 +36,7 @@ class Outcome:
 
     @property
     def is_tolerance_met(self) -> bool:
-        return self.summary.error_estimate is not None and self.summary.error_estimate <= self.case.solver.tolerance
+        return self.best.estimate <= self.case.solver.tolerance and not self.best.setback
 
 
 def simulation_of(case: Case, comm: Comm = WORLD) -> Simulation:
@@ -59,17 +64,27 @@ def checked_simulation(case: Case, comm: Comm = WORLD) -> Simulation:
 
 
 def simulate(simulation: Simulation, progress: Progress = silent, store: LevelStore | None = None) -> Outcome:
-    watch, kernel, case = Stopwatch(), simulation.kernel, simulation.kernel.case
-    _log.info("terms: %s", ", ".join(term.value.__name__ for term in kernel.terms))
-    best = converge(simulation, progress, store=store)
-    solution, seconds = best.solution, watch.seconds()
-    summary = simulation.conclude(solution, within(progress, "checking the method")) | solution.summary
+    watch = Stopwatch()
+    _log.info("terms: %s", ", ".join(term.value.__name__ for term in simulation.kernel.terms))
+    best, seconds = converge(simulation, progress, store=store), watch.seconds()
+    description = simulation.conclude(best.solution, within(progress, "checking the method"))
+    _log.info("solved in %s", watch)
+    return outcome_of(simulation, best, description, seconds)
+
+
+def outcome_of(simulation: Simulation, best: Converged, description: Summary, seconds: dict[str, float]) -> Outcome:
+    """This solves nothing and does not communicate."""
+    kernel, case, solution = simulation.kernel, simulation.kernel.case, best.solution
+    summary = description | solution.summary
     if kernel.field("moisture"):
         share = (summary.grain_volume or kernel.body.volume) / kernel.body.volume
         dry_mass = share * float(kernel.dry_density @ kernel.body.layer_volumes)
+        dry_mass = UNKNOWN if kernel.is_scale_free else dry_mass
         summary |= water_totals(summary, solution.history["mean_moisture"], dry_mass)
-    if summary.hottest_grain:
+    if (on_air := limits_on_air(case)) and case.air.temperature:
+        hottest_air = kernel.stream.supply.bounds(float(solution.times[-1]) or 1e-9)[1]
+        summary |= Summary(limits_on_air=on_air, hottest_air=hottest_air)
+    if summary.hottest_grain or summary.limits_on_air:
         summary |= Summary(safe_temperature=case.grain.safe_temperature, seed_temperature=case.grain.seed_temperature)
     summary |= Summary(error_estimate=best.estimate, target_moisture=case.target.moisture)
-    _log.info("solved in %s", watch)
-    return Outcome(simulation, solution, summary, seconds)
+    return Outcome(simulation, best, summary, seconds)

@@ -14,7 +14,7 @@ from ..reporting.summary import headline
 from ..reporting.warnings import warnings_of
 from ..solvers.convergence import converge
 from ..solvers.kernel.simulation import KernelSimulation
-from ..solvers.results.solution import errors_against
+from ..solvers.results.accuracy import errors_against
 from ..solvers.run import simulate, simulation_of
 from ..solvers.runtime.progress import Progress, Stopwatch, within
 

@@ -14,6 +14,8 @@ from ..model.case.provenance import sources_used
 from ..model.columns import HistoryColumn
 from ..model.errors import GrainfemError, quoted
 from ..model.reading.keys import flattened
+from ..model.tables.times import NO_TIME_UNIT
+from ..reporting.wording import duration
 from ..solvers.convergence import converge
 from ..solvers.kernel.description import transport_numbers
 from ..solvers.kernel.problem import Kernel
@@ -134,7 +136,7 @@ class _Model:
 
 
 def _kernel_of(case: Case, times: Floats) -> Kernel:
-    return simulation_of(case.at_times(np.array([max(times[-1], 1e-9)]))).kernel
+    return simulation_of(case.at_times(np.array([max(times[-1], 1e-9)]))).typical_kernel
 
 
 def _spread(curves: list[Measurement], column: HistoryColumn) -> float:
@@ -225,6 +227,9 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
         is_determined = bool(uncertainty.is_determined[index])
         spread = error * item.slope(best.variables[index])
         parameters[item.name] = _estimate(value, spread, width, item.step is None, is_determined)
+        if index in uncertainty.bounds:
+            side, bound = uncertainty.bounds[index]
+            parameters[item.name]["lower_bound" if side < 0 else "upper_bound"] = item.value(bound)
         if owner is None or item.key == _DELAY:
             changes[item.name] = value
         else:
@@ -276,11 +281,21 @@ def _warnings(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty
             f"The data cannot separate {', '.join(names[:-1])} and {names[-1]}: other values fit as well, so none is "
             "given. Fix some of them at known values, or measure something else."
         )
+    elif uncertainty.bounds:
+        ((index, (side, bound)),) = uncertainty.bounds.items()
+        limit = f"{'above' if side < 0 else 'below'} {model.parameters[index].value(bound):.2g}"
+        warnings.append(f"The data cannot determine {names[0]}: it shows only that the value lies {limit}.")
     elif names:
         reason = (
             f"The data cannot determine {names[0]}: a value ten times larger or smaller fits as well, so none is given."
         )
         warnings.append(reason)
+    for curve in model.curves:
+        if any(NO_TIME_UNIT in note for note in curve.notes) and 30 * curve.times[-1] < case.time.end:
+            warnings.append(
+                f"The times in {curve.label} have no unit, so they end at {curve.times[-1]:g} s, and the case runs for "
+                f'{duration(case.time.end)}. If they are not seconds, say so under [fit], as in time_unit = "h".'
+            )
     if not best.is_converged:
         warnings.append("The search stopped before it converged; start from these values and fit again.")
     if _is_patterned(best.residuals) and best.cost > len(best.residuals) * (3 * least_noise) ** 2:

@@ -83,6 +83,8 @@ class Uncertainty:
     is_determined: Mask
     # Variables far from the best that were found to fit as well.
     rivals: list[Floats]
+    # For a variable that the data bounds on one side only, by index: that side, as −1 or 1, and the bound.
+    bounds: dict[int, tuple[int, float]]
 
     def half_width(self, gradient: Floats, matrix: Floats) -> float:
         return self.quantile * math.sqrt(max(float(gradient @ matrix @ gradient), 0.0))
@@ -100,17 +102,58 @@ def assess(residuals: Residuals, best: Minimum, step: float, least_noise: float)
     quantile = float(special.stdtrit(freedom, 0.975))
     widths = quantile * np.sqrt(credible * np.diag(shape))
     is_determined = (widths < _TENFOLD) & (np.abs(best.variables) < 0.99 * REACH)
-    rivals = []
-    for index in np.flatnonzero((widths > 0.15) | ~is_determined) if is_determined.any() else ():
-        # The linear picture fails where a parameter stops mattering, as conductivity does at small Bi,
-        # and where others follow it along a curved valley.
+    rivals, bounds = [], {}
+
+    def refitted(start: Floats, index: int, value: float) -> tuple[Floats, float]:
+        """The best variables with one of them held, and how many standard errors worse they fit."""
+        is_held = np.arange(count) == index
+        found = minimize(residuals, np.where(is_held, value, start), step, ~is_held, precision=1e-4)
+        return found.variables, math.sqrt(max(np.nan_to_num(found.cost - best.cost, nan=np.inf), 0) / credible)
+
+    # The linear picture fails where a parameter stops mattering, as conductivity does at small Bi,
+    # and where others follow it along a curved valley.
+    is_loose = np.abs(best.variables) >= 0.99 * REACH
+    for index in np.flatnonzero((widths > 0.15) | ~is_determined).tolist():
         for sign in (1, -1):
-            is_held = np.arange(count) == index
-            refitted = minimize(residuals, best.variables + sign * _TENFOLD * is_held, step, ~is_held, precision=1e-4)
-            if refitted.cost - best.cost < (1.7 * quantile) ** 2 * credible:
-                rivals.append(refitted.variables)
-                is_determined &= ~is_held & (np.abs(refitted.variables - best.variables) < np.maximum(0.15, 2 * widths))
-    return Uncertainty(variance * shape, credible * shape, quantile, is_determined, rivals)
+            variables, misfit = refitted(best.variables, index, best.variables[index] + sign * _TENFOLD)
+            if misfit < 1.7 * quantile:
+                rivals.append(variables)
+                is_loose[index] = True
+    if is_loose.sum() == 1:
+        # It alone has stopped mattering. The others are known, apart from what they make up for at its bound.
+        index, others = int(is_loose.argmax()), np.ix_(~is_loose, ~is_loose)
+        edges = {sign: _edge(refitted, best.variables, index, sign, quantile) for sign in (1, -1)}
+        found = {sign: edge for sign, edge in edges.items() if edge is not None}
+        if len(found) == 1:
+            ((sign, edge),) = found.items()
+            bounds[index] = sign, float(edge[index])
+        shifts = np.abs([best.variables, *found.values()] - best.variables).max(axis=0)[~is_loose] / quantile
+        own = np.linalg.pinv(slopes[:, ~is_loose].T @ slopes[:, ~is_loose])
+        shape = np.diag(np.diag(shape))
+        shape[others] = own + np.diag(np.maximum(shifts**2 / credible - np.diag(own), 0))
+        widths = quantile * np.sqrt(credible * np.diag(shape))
+        is_determined = widths < _TENFOLD
+    for variables in rivals:
+        is_determined &= np.abs(variables - best.variables) < np.maximum(0.15, 2 * widths)
+    return Uncertainty(variance * shape, credible * shape, quantile, is_determined & ~is_loose, rivals, bounds)
+
+
+def _edge(
+    refitted: Callable[[Floats, int, float], tuple[Floats, float]], best: Floats, index: int, sign: int, quantile: float
+) -> Floats | None:
+    """The variables where one of them, going one way from the best, first fits clearly worse."""
+    inside, stride = best, sign * _TENFOLD
+    while True:
+        if sign * (inside[index] + stride) > REACH + _TENFOLD:
+            return None
+        outside, misfit = refitted(inside, index, inside[index] + stride)
+        if misfit > quantile:
+            break
+        inside = outside
+    for _ in range(5):
+        middle, misfit = refitted(inside, index, (inside[index] + outside[index]) / 2)
+        inside, outside = (inside, middle) if misfit > quantile else (middle, outside)
+    return outside
 
 
 def other_starts(count: int) -> list[Floats]:

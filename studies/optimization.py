@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from ..model.arrays import Floats
 from ..model.case.case import Case
-from ..model.case.provenance import sources_used
+from ..model.case.provenance import limits_on_air, sources_used
 from ..model.errors import GrainfemError, quoted
 from ..model.reading.keys import flattened
 from ..reporting.warnings import warnings_of
@@ -22,6 +22,7 @@ from .comparison import variants_of
 from .parameters import number_at
 
 OPTIMIZATION_FORMAT = 1
+_TEMPERATURES = ("hottest_grain", "hottest_air")
 MAX_PARAMETERS = 10
 _CONFIRMATIONS = 6  # candidates tried at the tighter tolerance
 
@@ -70,7 +71,8 @@ class _Search:
         if len(self.bounds) > MAX_PARAMETERS:
             raise case.refusal("optimize.parameters", f"lists {len(self.bounds)}; the limit is {MAX_PARAMETERS}")
         hottest = self.settings.max_temperature
-        limits = {"hottest_grain": case.grain.safe_temperature if hottest is None else hottest}
+        subject = "hottest_air" if hottest is None and "safe_temperature" in limits_on_air(case) else "hottest_grain"
+        limits = {subject: case.grain.safe_temperature if hottest is None else hottest}
         limits["peak_tension"] = self.settings.max_tensile_stress
         self.limits = {name: limit for name, limit in limits.items() if limit is not None}
         self._check()
@@ -92,7 +94,7 @@ class _Search:
         case, kernel = self.case, simulation_of(self.case).kernel
         if "peak_tension" in self.limits and not kernel.has_stress:
             raise case.refusal("optimize.max_tensile_stress", 'needs "stress" in physics')
-        if "hottest_grain" in self.limits and case.air.temperature is None:
+        if self.limits.keys() & _TEMPERATURES and case.air.temperature is None:
             raise case.refusal("optimize.max_temperature", "needs air.temperature")
         if self.settings.minimize == "energy" and not case.bed and not (case.air.heater and case.air.velocity):
             problem = "one kernel's energy is that of heating the air which passes it; give air.heater and air.velocity"
@@ -117,8 +119,9 @@ class _Search:
         measures |= {name: peak.value for name, peak in peaks.items() if peak}
         if not summary.hottest_grain and outcome.case.air.temperature:  # The kernel is at the air's temperature.
             measures["hottest_grain"] = outcome.simulation.kernel.stream.supply.bounds(solution.times[-1] or 1)[1]
+        measures |= {"hottest_air": summary.hottest_air} if "hottest_air" in self.limits else {}
         spent = float(solution.times[-1]) if self.settings.minimize == "time" else measures["energy"] or 0.0
-        scales = self.limits | {"hottest_grain": solution.scales.get("mean_temperature", 10.0)}
+        scales = self.limits | dict.fromkeys(_TEMPERATURES, solution.scales.get("mean_temperature", 10.0))
         margins = [(limit - measures[name]) / scales[name] - caution for name, limit in self.limits.items()]
         in_time = 1 - solution.times[-1] / self.case.time.end - short
         measures["error_estimate"] = summary.error_estimate

@@ -49,7 +49,8 @@ def write_comparison(comparison: "Comparison", staging: Path) -> None:
 def write_linear_model(model: "LinearModel", staging: Path) -> None:
     from scipy.io import savemat
 
-    content: dict[str, Any] = {"format": 1, "A": model.A, "B": model.B, "C": model.C, "D": model.D}
+    # In MATLAB the variable `format` hides a command; it stays for the programs that read it.
+    content: dict[str, Any] = {"format": 1, "format_version": 1, "A": model.A, "B": model.B, "C": model.C, "D": model.D}
     names: dict[str, Any] = {"inputs": model.inputs, "outputs": model.outputs}
     np.savez(staging / "model.npz", **content, **names)
     savemat(staging / "model.mat", content | {key: np.array(value, dtype=object) for key, value in names.items()})

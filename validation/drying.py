@@ -28,7 +28,8 @@ def evaporation() -> Findings:
         result = solved(at_times([1e8]) | {"air": air}, WHEAT)
         equilibrium = (-np.log(1 - humidity) / (_A * (temperature + _C))) ** (1 / _B) / 100
         found.at_most(f"end state, {name}", abs(result.history["mean_moisture"][-1] - equilibrium), 1e-6)
-    found.at_most("energy balance", result.summary["energy_balance"], 1e-6)
+        balance = np.max([result.summary[key] for key in ("energy_balance", "water_balance")])
+        found.at_most(f"both balances, {name}", balance, 1e-6)
 
     soaked = {"initial.moisture": 4, "grain.specific_heat": 3600, "grain.diffusivity": 1e-7}
     soaked |= at_times([200]) | {"surface.heat_transfer": 100}
@@ -54,7 +55,7 @@ def evaporation() -> Findings:
     line = (entering - 1006 * temperatures) / (2_501_000 + 1860 * temperatures - 4186 * wet)
     found.at_most("deep bed on the adiabatic line", np.abs(humidities - line).max() / (line[-1] - 0.012), 1e-3)
     found.at_most("deep bed's outlet at the wet bulb, K", abs(temperatures[-1] - wet), 0.03)
-    balance = max(result.summary[key] for key in ("energy_balance", "water_balance"))
+    balance = np.max([result.summary[key] for key in ("energy_balance", "water_balance")])
     found.at_most("deep bed: both balances", balance, 1e-6)
     found.lines.append(Line("along the bed", temperatures, 1000 * humidities, 1000 * line))
 

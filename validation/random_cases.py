@@ -1,7 +1,6 @@
 """Is the error estimate honest? Seeded random cases that have exact answers, run as a user would run them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,24 +8,12 @@ import numpy as np
 
 from .conduction import radial_columns
 from .exact import beds, kernels, laplace
-from .findings import Findings, Line, at_times, solved, worst_error
+from .findings import Findings, at_times, solved, worst_error
+from .trials import Trial, between, findings_of
 
 # Every twelve seeds hold this mix.
 KINDS: tuple[str, ...] = ("radial", "column", "stepped", "radial", "axisymmetric", "series")
 KINDS += ("column", "3d", "radial", "stepped", "column", "bin")
-
-
-@dataclass(frozen=True)
-class Trial:
-    kind: str
-    tolerance: float
-    error: float
-    estimate: float
-    is_met: bool
-
-
-def _between(random: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
 def _signal(
@@ -35,7 +22,7 @@ def _signal(
     """An air temperature for grain at 20 °C, the response of any transfer function to it, and its range."""
     starts, values = np.append(0, np.sort(random.uniform(0, end, 3))), random.uniform(0, 90, 4)
     points = list(zip(starts, values, strict=True))
-    period = _between(random, end / 6, end * 2)
+    period = between(random, end / 6, end * 2)
     phase = random.uniform(0, 6)
 
     def respond(jumps: Any, more: Callable[[Any], Any] = lambda transfer: 0) -> Callable[[Any], Any]:
@@ -62,11 +49,11 @@ def _signal(
 
 
 def _kernel(random: np.random.Generator, power: int) -> tuple[dict[str, Any], kernels.LayeredBody]:
-    count, radius = random.integers(1, 4), _between(random, 1e-3, 2e-2)
+    count, radius = random.integers(1, 4), between(random, 1e-3, 2e-2)
     extents = np.append(np.sort(1 - np.exp(random.uniform(np.log(0.01), np.log(0.7), count - 1))), 1)
-    conductivity = np.array([_between(random, 0.003, 3) for _ in range(count)])
+    conductivity = np.array([between(random, 0.003, 3) for _ in range(count)])
     density = random.uniform(500, 1500, count)
-    transfer = _between(random, 0.01, 1000) / (np.diff(extents, prepend=0) * radius / conductivity).sum()
+    transfer = between(random, 0.01, 1000) / (np.diff(extents, prepend=0) * radius / conductivity).sum()
     shape = ("slab", "cylinder", "sphere")[power]
     size = {"shape": shape} | ({"radius": radius} if power else {"thickness": 2 * radius})
     rows = zip(extents, conductivity, density, strict=True)
@@ -79,10 +66,10 @@ def _kernel(random: np.random.Generator, power: int) -> tuple[dict[str, Any], ke
 def _one_kernel(random: np.random.Generator, kind: str) -> tuple[dict[str, Any], dict[str, Any], float]:
     case, body = _kernel(random, 2 if kind in ("3d", "axisymmetric") else int(random.choice([0, 1, 2, 2])))
     radius = body.radii[-1]
-    end = _between(random, 0.01, 10) * radius * 2e6 * (np.diff(body.radii, prepend=0) / body.conductance).sum()
-    times = np.unique([end * _between(random, 1e-4, 0.1), *random.uniform(0, end, 5), end])
+    end = between(random, 0.01, 10) * radius * 2e6 * (np.diff(body.radii, prepend=0) / body.conductance).sum()
+    times = np.unique([end * between(random, 1e-4, 0.1), *random.uniform(0, end, 5), end])
     case["air.temperature"], respond, spread = _signal(random, end, laplace.talbot, times)
-    depth = radius * (1 - _between(random, 0.003, 1))
+    depth = radius * (1 - between(random, 0.003, 1))
     point = depth * np.array([[0, 0, 1], [0.6, -0.8, 0], [0.48, 0.6, -0.64]][body.power])
     case |= {"probes": [{"name": "p", "point": point}], "solver.method": kind.replace("stepped", "radial")}
     case |= at_times(times)
@@ -94,12 +81,12 @@ def _one_kernel(random: np.random.Generator, kind: str) -> tuple[dict[str, Any],
 
 def _bed(random: np.random.Generator, kind: str) -> tuple[dict[str, Any], dict[str, Any], float]:
     case, body = _kernel(random, 2)
-    height, surface, holding = _between(random, 0.2, 5), 0.6 * 3 / body.radii[-1], 1.2 * 1006
+    height, surface, holding = between(random, 0.2, 5), 0.6 * 3 / body.radii[-1], 1.2 * 1006
     resistance = 1 / body.transfer + (np.diff(body.radii, prepend=0) / body.conductance).sum() / 5
-    speed = surface * height / (resistance * holding * _between(random, 0.5, 200))
-    mixing = holding * speed * height * _between(random, 1e-3, 0.3) * random.integers(2)
+    speed = surface * height / (resistance * holding * between(random, 0.5, 200))
+    mixing = holding * speed * height * between(random, 1e-3, 0.3) * random.integers(2)
     column = beds.Column(height, 0.4 * holding, holding * speed, mixing, lambda s: surface * body.inflow(s))
-    end = _between(random, 0.5, 3) * 0.6 * 2e6 * height / (holding * speed)
+    end = between(random, 0.5, 3) * 0.6 * 2e6 * height / (holding * speed)
     times, z = np.unique([*random.uniform(0.02 * end, end, 6), end]), random.uniform(0, height)
     case["air.temperature"], respond, spread = _signal(random, end, laplace.fourier_series, times)
     case |= at_times(times) | {"air.velocity": speed, "air.density": 1.2, "air.specific_heat": 1006}
@@ -117,23 +104,13 @@ def _bed(random: np.random.Generator, kind: str) -> tuple[dict[str, Any], dict[s
 
 def trial(seed: int) -> Trial:
     random, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-    tolerance = _between(random, {"radial": 1e-7, "series": 1e-7, "stepped": 1e-5, "bin": 5e-4}.get(kind, 1e-4), 1e-2)
+    tolerance = between(random, {"radial": 1e-7, "series": 1e-7, "stepped": 1e-5, "bin": 5e-4}.get(kind, 1e-4), 1e-2)
     case, exact, spread = (_bed if kind in ("column", "bin") else _one_kernel)(random, kind)
     result = solved(case | {"solver.tolerance": tolerance})
     summary = result.summary
     error = worst_error(result, exact, spread)
-    return Trial(kind, tolerance, error, summary["error_estimate"], summary["tolerance_met"])
+    return Trial(seed, kind, tolerance, error, summary["error_estimate"], summary["tolerance_met"])
 
 
 def error_estimate(count: int = 24) -> Findings:
-    found = Findings("True errors of random cases", ("tolerance", "true error"), ("log", "log"), "the limit")
-    trials = [trial(seed) for seed in range(count)]
-    for kind in dict.fromkeys(KINDS):
-        met = sorted(
-            (item.tolerance, np.maximum(item.error, 1e-12)) for item in trials if item.kind == kind and item.is_met
-        )
-        worst = np.max([error / asked for asked, error in met] or np.nan)
-        found.at_most(f"{kind}: worst of {len(met)}, over its tolerance", worst, 1)
-        errors = [error for _, error in met]
-        found.lines.append(Line(kind, tolerances := [asked for asked, _ in met], errors, tolerances))
-    return found
+    return findings_of("True errors of linear random cases", [trial(seed) for seed in range(count)])

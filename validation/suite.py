@@ -11,7 +11,7 @@ from ..reporting.records import write_json
 from ..reporting.summary import versions
 from ..solvers.runtime.parallel import WORLD
 from ..solvers.runtime.progress import Progress
-from . import beds, conduction, drying, manufactured, published, random_cases, stress
+from . import beds, conduction, drying, manufactured, nonlinear_cases, published, random_cases, stress
 from .findings import Findings
 
 VALIDATION_FORMAT = 1
@@ -29,6 +29,7 @@ GROUPS: dict[str, Callable[[], Findings]] = {
     "bins": beds.bins,
     "drying": drying.evaporation,
     "estimate": random_cases.error_estimate,
+    "nonlinear": nonlinear_cases.error_estimate,
 }
 VALIDATION_FILES = ("validation.json", *(f"{group}.{suffix}" for group in GROUPS for suffix in ("png", "svg")))
 

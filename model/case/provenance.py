@@ -34,7 +34,20 @@ def material_warnings(case: Case, properties: Collection[str]) -> list[str]:
     if estimates := [entry["key"] for entry in sources_used(case, properties) if "estimate" in entry]:
         listed = ", ".join(estimates)
         warnings.append(f"These values of {case.supply.crop.name} are estimates with no source: {listed}.")
+    is_cut = case.grain.shape not in (case.supply.crop.document["grain"].get("shape"), "sphere", "ellipsoid")
+    if is_cut and "grain.skin_permeance" in _used(case, properties):
+        warnings.append(
+            f"Every face of this {case.grain.shape} has the skin of a whole {case.supply.crop.name}, which slows its "
+            "drying greatly. For a cut or peeled piece, set skin_permeance = inf under [grain]."
+        )
     return warnings
+
+
+def limits_on_air(case: Case) -> tuple[str, ...]:
+    """Those limits of temperature that a material gave for the entering air. The case's own are for the grain."""
+    about = case.supply.crop.content.about if case.supply else {}
+    keys = (key for key in _used(case, ("safe_temperature", "seed_temperature")) if key in about)
+    return tuple(key.removeprefix("grain.") for key in keys if about[key].applies_to == "air")
 
 
 def range_warnings(case: Case, properties: Collection[str], seen: Mapping[str, tuple[float, float]]) -> list[str]:

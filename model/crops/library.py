@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
@@ -13,7 +13,7 @@ from .. import units
 from ..errors import InputError, quoted, suggestion
 from ..reading.base import Count, KeyProblem, Number, Settings
 from ..reading.documents import Origin, located_error, read_toml
-from ..schema.bed import Porosity, Resistance
+from ..schema.bed import BedConductivity, Porosity, Resistance
 from ..schema.general import SIZE_KEYS, Grain
 
 MATERIAL_FORMAT = 1
@@ -32,10 +32,13 @@ class About(Settings):
     temperature: tuple[Number, Number] | None = None
     moisture: tuple[Number, Number] | None = None
     note: str | None = None
+    # For a limit of temperature.
+    applies_to: Literal["air", "grain"] | None = None
 
 
 class _BedDefaults(Settings):
     porosity: Porosity | None = None
+    conductivity: BedConductivity | None = None
     resistance: Resistance | None = None
 
 
@@ -149,6 +152,8 @@ def with_material(document: dict[str, Any], crop: Crop) -> tuple[dict[str, Any],
             keys += [f"grain.layers.{layer.get('name')}.{key}" for key in own.keys() - change.keys() - {"name"}]
     if isinstance(merged.get("bed"), dict):
         defaults, bed = crop.document.get("bed", {}), merged["bed"]
+        if bed.get("model") == "cells":  # It has no conduction.
+            defaults = {key: value for key, value in defaults.items() if key != "conductivity"}
         if bed.get("resistance") == "hukill-ives" and "resistance" in defaults and defaults["resistance"] != "ergun":
             del bed["resistance"]
         keys += [f"bed.{key}" for key in defaults.keys() - bed.keys()]

@@ -15,6 +15,7 @@ MAX_CELLS_IN_CHAIN = 100_000
 
 Position = Annotated[float, BeforeValidator(Quantity(units.LENGTH, NOT_NEGATIVE))]
 Porosity = Annotated[float, BeforeValidator(Quantity(units.NUMBER, Limits(0, 1, "above 0 and below 1")))]
+BedConductivity = Annotated[float, BeforeValidator(Quantity(units.CONDUCTIVITY, NOT_NEGATIVE))]
 Side = Literal["floor", "top", "wall", "inner"]
 
 # The keys that only some shapes have: those needed, and those allowed.
@@ -77,7 +78,7 @@ class Bed(Settings):
     peak: Position | None = None
     porosity: Porosity
     zones: Annotated[tuple[Zone, ...], Field(max_length=20)] | None = None
-    conductivity: Annotated[float, BeforeValidator(Quantity(units.CONDUCTIVITY, NOT_NEGATIVE))] = 0.0
+    conductivity: BedConductivity = 0.0
     dispersion: Annotated[float, BeforeValidator(Quantity(units.DIFFUSIVITY, NOT_NEGATIVE))] = 0.0
     ends: Literal["flow", "fixed"] = "flow"
     model: Literal["continuum", "cells"] = "continuum"

@@ -28,6 +28,7 @@ HUMIDITY_KEYS = (
     "equilibrium_moisture", "vapor_density", "relative_humidity", "humidity_ratio", "dew_point", "wet_bulb",
 )  # fmt: skip
 _AIR_PRESSURE = Limits(2000, 1e7, 'between 2 kPa and 10 MPa (a bare number is in Pa; write "1013 hPa")')
+_PERMEANCE = Limits(1e-30, math.inf, "positive, or inf for no skin", high_allowed=True)
 
 # The keys that each shape needs, and those that it may have.
 SIZE_KEYS = {
@@ -82,7 +83,7 @@ class Grain(Properties):
     file: str | None = None
     unit: str | None = None
     layers: Annotated[tuple[Layer, ...], Field(max_length=MAX_LAYERS)] = ()
-    skin_permeance: Annotated[float, BeforeValidator(Quantity(units.PERMEANCE))] | None = None
+    skin_permeance: Annotated[float, BeforeValidator(Quantity(units.PERMEANCE, _PERMEANCE))] | None = None
     safe_temperature: Temperature | None = None
     seed_temperature: Temperature | None = None
 

@@ -13,6 +13,7 @@ from .labelling import column_unit, example
 from .layout import Column, Table
 from .numerals import NumberReader, missing_codes, unit_in_cells
 
+NO_TIME_UNIT = "with no unit, so taken as seconds."
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _UNIX_TIMES = (1e9, 4e9)  # The years 2001 to 2096.
 _SPREADSHEET_DAYS = (36526, 55000)  # The years 2000 to 2050.
@@ -51,7 +52,7 @@ def read_times(
         seconds = numbers.read(cells, lines, str(column), thousands=True) * _SECONDS[unit or "s"]
         _check_numbers(seconds, cells, lines, column, unit)
         if not _UNIX_TIMES[0] < seconds.min() < _UNIX_TIMES[1]:
-            return seconds, f"{source}, " + (f"in {unit}." if unit else "with no unit, so taken as seconds."), None
+            return seconds, f"{source}, " + (f"in {unit}." if unit else NO_TIME_UNIT), None
         reading = "Unix times"
     start = int(seconds.argmin())
     origin = None if column.shape == Shape.CLOCK else float(seconds[start])

@@ -16,6 +16,8 @@ from ..results.summary import Place
 from ..runtime.parallel import global_sum
 from .system import BedSystem
 
+_SWING = 2.0
+
 
 class BedFields:
     def __init__(self, system: BedSystem) -> None:
@@ -36,7 +38,19 @@ class BedFields:
         return self.points.values(self._space.element, nodal[self._space.nodes])
 
     def sample(self, nodal: Floats, quantity: str) -> Sample:
+        """For the extremes, without the swings that the polynomials make beside a front which they cannot resolve."""
         values = self.on_lattice(nodal).clip(*self.bounds[quantity])
+        if self._bed.kernel.is_sorbing:
+            # Sorption can take the grain past the values that drive it, so no bound shows what is a swing.
+            # But a swing is about as large as its cell's highest term, and only what passes that counts.
+            order, axes = max(1, self._space.degree), range(1, self._space.shape.dimension + 1)
+            by_cell = values.reshape(-1, *(order + 1 for _ in axes))
+            swing = sum(np.abs(np.diff(by_cell, order, axis)).max(axis=tuple(axes), keepdims=True) for axis in axes)
+            values = (
+                by_cell.clip(*self._bed.ranges[quantity])
+                .clip(by_cell - _SWING * swing, by_cell + _SWING * swing)
+                .ravel()
+            )
         return Sample(values, lambda at: place_of(self.points.coordinates[at]))
 
     def at_nodes(self, time: float, values: Floats) -> Floats:
@@ -60,8 +74,9 @@ class BedFields:
             pairs = zip(self._names, kept(row), strict=True)
             fields = {name: self.points.averaged(self.on_lattice(nodal)) for name, nodal in pairs}
             # The summary gives the size of what this hides.
-            for name, column in self._columns.items() if is_plane else ():
-                fields[name] = fields[name].clip(*self.bounds.get(column.quantity, (-np.inf, np.inf)))
+            for name, column in self._columns.items():
+                if is_plane or column.quantity == "moisture":
+                    fields[name] = fields[name].clip(*self.bounds.get(column.quantity, (-np.inf, np.inf)))
             air = self._bed.air_quantities({name: fields[f"air_{name}"] for name in self._bed.air_names})
             fields |= {f"air_{name}": values for name, values in air.items()}
             across, up = fields.pop("speed_x"), fields.pop("speed_z")

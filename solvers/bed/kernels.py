@@ -17,11 +17,13 @@ from ..kernel.problem import Kernel
 from ..kernel.traced import Basis
 from ..monitors.extremes import Sample, stress_samples
 from ..physics.elasticity import ELASTIC_PROPERTIES, free_swelling
+from ..physics.heat import heat_capacity
 from ..physics.state import State
 from ..results.summary import Place
 
 KERNEL_DEGREE = 3
 _PROFILE_POINTS = 21  # in each layer
+_CANDIDATES = 2
 
 
 class BedKernels:
@@ -48,6 +50,7 @@ class BedKernels:
              field.scale[0] * self.profile[0], field.scale[-1] * self.profile[-1]]
             for field, share in zip(kernel.fields, weights, strict=True)
         ])  # fmt: skip
+        self._laws = kernel.laws(self.basis.regions)
         self._names = [field.column(part) for field in kernel.fields for part in KERNEL_PARTS]
         varies = any(own.varies(*ELASTIC_PROPERTIES) for own in kernel.materials)
         self.has_linear_stress = kernel.has_stress and not varies
@@ -72,7 +75,16 @@ class BedKernels:
     def readings(self, states: Floats) -> dict[str, Floats]:
         """The columns of the fields, for each kernel."""
         values = self._readings @ states.transpose(1, 2, 0)
-        return dict(zip(self._names, values.reshape(len(self._names), len(states)), strict=True))
+        readings = dict(zip(self._names, values.reshape(len(self._names), len(states)), strict=True))
+        if self.kernel.has_varying_capacity:
+            readings["mean_temperature"] = np.divide(*self.heat_and_capacity(states))
+        return readings
+
+    def heat_and_capacity(self, states: Floats) -> tuple[Floats, Floats]:
+        """The means of ρcT and of ρc in each kernel, with the present ρc."""
+        at = self._laws.at(0.0, states.swapaxes(0, 1) @ self.basis.values.T)
+        capacity = np.broadcast_to(heat_capacity(at), at.shape)
+        return (capacity * at.temperature) @ self.basis.weights, capacity @ self.basis.weights
 
     def columns(self, time: float, states: Floats) -> dict[str, Floats]:
         if not self.kernel.has_stress:
@@ -83,19 +95,27 @@ class BedKernels:
 
     def stress(self, time: float, states: Floats) -> tuple[Floats, Floats, Floats]:
         """Radial and hoop stress [kernel, point of the profile], and each kernel's volume strain."""
-        if self.has_linear_stress:
-            changes = states - self._rest
-            values = changes.reshape(len(states), self._rest.size) @ self._stress_response
-        else:
-            values = self._solved_stress(time, states)
+        values = self._linear_stress(states) if self.has_linear_stress else self._solved_stress(time, states)
         return values[:, : len(self.radii)], values[:, len(self.radii) : -1], values[:, -1]
 
     def stress_samples(self, time: float, states: Floats, place: Callable[[int], Place]) -> dict[str, Sample]:
-        """As [kernel, point of the profile]."""
-        radial, hoop, _ = self.stress(time, states)
-        state = self._start.laws.at(time, states.swapaxes(0, 1) @ self.profile.T)
-        most = Sample(np.maximum(radial, hoop), place)
-        return stress_samples(state, free_swelling(state, self._start), np.minimum(radial, hoop), most)
+        """`place` takes a flat index of [kernel, point of the profile]."""
+        count, at_profile = len(self.radii), states.swapaxes(0, 1) @ self.profile.T
+        radial, hoop, _ = np.split(self._linear_stress(states), [count, 2 * count], axis=1)
+        state = self._start.laws.at(time, at_profile)
+        swelling = free_swelling(state, self._start)
+        if not self.has_linear_stress and len(states):
+            # A solve for each kernel would cost too much at every step. With the local modulus in place of the
+            # first, the linear stress is near enough to tell which kernels are the worst, and those are solved.
+            near = np.maximum(radial, hoop) * state["youngs_modulus"] / self._start["youngs_modulus"]
+            ranked = stress_samples(state, swelling, 0 * near, Sample(near))
+            peaks = (
+                ranked[name].values.max(axis=1) for name in ("peak_tension", "peak_strength_ratio") if name in ranked
+            )
+            worst = np.unique([np.argsort(values)[-_CANDIDATES:] for values in peaks])
+            radial[:], hoop[:] = 0, 0
+            radial[worst], hoop[worst], _ = self.stress(time, states[worst])
+        return stress_samples(state, swelling, np.minimum(radial, hoop), Sample(np.maximum(radial, hoop), place))
 
     def profile_table(self, times: Floats, profiles: Floats) -> list[list[Any]]:
         """A header, and then the inside of the kernel at each time and probe."""
@@ -120,7 +140,14 @@ class BedKernels:
 
     @cached_property
     def _stress_response(self) -> Floats:
-        return self._solved_stress(0.0, self._rest + np.eye(self._rest.size).reshape(-1, *self._rest.shape))
+        """To each coefficient of a state, with the moduli of the start."""
+        size = 1.0 if self.has_linear_stress else 1e-7
+        return (
+            self._solved_stress(0.0, self._rest + size * np.eye(self._rest.size).reshape(-1, *self._rest.shape)) / size
+        )
+
+    def _linear_stress(self, states: Floats) -> Floats:
+        return (states - self._rest).reshape(len(states), self._rest.size) @ self._stress_response
 
     def _solved_stress(self, time: float, states: Floats) -> Floats:
         assert self._space is not None

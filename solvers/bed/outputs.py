@@ -42,7 +42,11 @@ class BedOutputs(Outputs):
     def _means(self, values: Floats) -> Row:
         mean = self._system.split(global_sum(self.comm, values @ self._mass_shares)[:, None])[1]
         readings = self._kernels.readings(mean)
-        return {(name := field.column("mean")): float(readings[name][0]) for field in self._bed.kernel.fields}
+        means = {(name := field.column("mean")): float(readings[name][0]) for field in self._bed.kernel.fields}
+        if self._bed.kernel.has_varying_capacity:
+            sums = collectively(self.comm, lambda: self._kernels.heat_and_capacity(self._system.split(values)[1]))
+            means["mean_temperature"] = float(np.divide(*global_sum(self.comm, sums @ self._mass_shares)))
+        return means
 
     def first_row(self) -> Row:
         return self.row(0.0, self._system.values(self._system.start().state))
@@ -64,10 +68,8 @@ class BedOutputs(Outputs):
         drain = sum(weight * flow.advection[now.direction].drain for weight, flow in pairs)
         *leaving, flow = global_sum(self.comm, np.append(values[:count] @ drain, np.sum(drain)))
         outlet = now.outside[:, int(now.flow >= 0)] if bed.has_fixed_ends else np.array(leaving) / flow
-        in_air = {f"air_{name}": own for name, own in bed.air_quantities(air).items()} | self._kernels.columns(
-            time, kernels
-        )
-        probed = in_air
+        in_air = {f"air_{name}": own for name, own in bed.air_quantities(air).items()}
+        probed = in_air | self._kernels.columns(time, kernels)
         row = self._means(values) | {column: float(probed[name][at]) for column, (at, name) in self._probed.items()}
         outlets = bed.air_quantities(dict(zip(bed.air_names, outlet, strict=True)))
         row |= {f"outlet_{name}": float(value) for name, value in outlets.items()}
@@ -76,12 +78,15 @@ class BedOutputs(Outputs):
 
     def samples(self, time: float, values: Floats) -> Samples:
         (air, kernels), kernel = self._system.split(values), self._bed.kernel
-        highest = self._stress_samples(time, kernels) if self._kernels.has_linear_stress else {}
+        highest = self._stress_samples(time, kernels) if kernel.has_stress else {}
         if kernel.field("temperature") is None:
             return Samples(highest)
         # Warming from outside peaks at the surface, and respiration at the centre.
         heat, condensing = kernels[:, kernel.names.index("temperature")], None
-        hottest = self._fields.sample(np.maximum(heat[:, 0], heat @ self._kernels.profile[0]), "temperature")
+        centre = heat @ self._kernels.profile[0] if kernel.has_heat_source else -np.inf
+        hottest = self._fields.sample(np.maximum(heat[:, 0], centre), "temperature")
+        if kernel.may_boil or kernel.may_freeze:
+            highest |= kernel.phase_samples(kernels.swapaxes(0, 1) @ self._kernels.profile[[0, -1]].T)
         if kernel.is_sorbing:  # Where the air, or the grain's surface, is colder than the air's dew point.
             excess = self._system.supersaturation(np.minimum(air["temperature"], heat[:, 0]), air["humidity_ratio"])
             condensing = self._space.coordinates[excess > 0, ::-1]
@@ -107,9 +112,7 @@ class BedOutputs(Outputs):
         excess = [np.abs(own - own.clip(*fields.bounds[name])) / widths[name] for name, own in pairs]
         if (humidity := air.get("humidity_ratio")) is not None:
             excess.append(self._system.supersaturation(air["temperature"], humidity) / np.maximum(humidity, 1e-6))
-        is_due = kernel.has_stress and not self._kernels.has_linear_stress
-        stress = self._stress_samples(time, kernels) if is_due else {}
-        return Samples(stress | {"overshoot": Sample(np.concatenate(excess))})
+        return Samples({"overshoot": Sample(np.concatenate(excess))})
 
     def kept(self, time: float, values: Floats) -> Floats:
         return self._fields.at_nodes(time, values)

@@ -17,7 +17,7 @@ from ...model.errors import quoted, suggestion
 from ...model.schema.bed import Bed as BedSettings
 from ..kernel.preparation import check_until
 from ..kernel.problem import Kernel
-from ..physics.air import bounded_saturation, humidity_over
+from ..physics.air import bounded_saturation, carried, humidity_over
 from ..physics.elasticity import ELASTIC_PROPERTIES
 
 # What a rule without a probe may watch: the air that enters.
@@ -119,6 +119,32 @@ class Bed:
         wall = [self.settings.wall.temperature] if self.settings.wall and self.settings.wall.temperature else []
         acting = dict.fromkeys((*self.kernel.stream.signals, *self.far_stream.signals, *wall))
         return tuple(signal for signal in acting if not signal.is_constant)
+
+    @property
+    def top_speed(self) -> float:
+        return max(map(abs, self.flow.bounds(self.kernel.end))) / self.shape.plan_area
+
+    def heat_carried_by_front(self) -> float:
+        """Under sorption, in J per kg of air and kelvin: with the latent heat of the water that the grain gives up.
+
+        The front leads from the grain's temperature to that at which the air over the same grain has the enthalpy
+        that enters. A warming front is sharp, and a cooling front spreads out; this is for its slow end.
+        """
+        start, stream, isotherm = self.kernel.start, self.kernel.stream, self.kernel.materials[-1].isotherm
+        assert isotherm is not None
+        times = stream.sample_times(self.kernel.end)
+        entering = carried({"temperature": stream.temperature(times), "humidity_ratio": stream.humidity_ratio(times)})
+        temperature = np.linspace(-30, 95, 501)
+        vapor = isotherm.activity(temperature, start["moisture"]) * bounded_saturation(temperature)
+        humidity = humidity_over(np.nan_to_num(vapor), self.case.air.pressure)
+        enthalpy = carried({"temperature": temperature, "humidity_ratio": humidity})["heat"]
+        plateau = np.interp(np.mean(entering["heat"]), enthalpy, temperature)
+        crossed = np.linspace(min(plateau, start["temperature"]), plateau, 20)
+        return float(np.interp(crossed, temperature, np.gradient(enthalpy, temperature)).mean())
+
+    @property
+    def quickest(self) -> float:
+        return self.kernel.quickest
 
     def _air_columns(self, part: str) -> list[HistoryColumn]:
         return [HistoryColumn(name, part) for name in self.air_quantities(self.first_air)]

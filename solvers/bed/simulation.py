@@ -14,6 +14,7 @@ from ..kernel.description import describe_kernel
 from ..kernel.problem import Kernel
 from ..kernel.simulation import Simulation, step_errors, worst_of
 from ..monitors.integrals import air_totals
+from ..results.accuracy import FINAL_SPOTS, SHARES
 from ..results.solution import Solution
 from ..results.summary import Summary
 from ..runtime.compilation import interpreter
@@ -45,6 +46,8 @@ class BedSimulation(Simulation):
         self.kernel, self.problem, solver = kernel, prepare_bed(kernel), kernel.case.solver
         # At a point, the error of the lower degree used in 2D falls less steadily from level to level.
         self.caution = 1.0 if self.problem.shape.dimension == 1 else 1.5
+        # And the last grain to change lies in corners where the air stands still.
+        self.unrefined = () if self.problem.shape.dimension == 1 else (*FINAL_SPOTS, *SHARES)
         self.is_fixed = bool(solver.mesh_size or solver.time_step)
         self.has_coarse_reference = bool(solver.mesh_size)
 
@@ -81,12 +84,13 @@ class BedSimulation(Simulation):
         )
         if case.control:
             summary |= Summary(fan_starts=(len(fan.switches) + 1) // 2, fan_switches=tuple(fan.switches))
+        overshoot = summary.overshoot.value if summary.overshoot else 0.0
         profiles = partial(system.kernels.profile_table, times, loop.record().history["profiles"])
         return replace(
             solution,
             summary=summary,
             # In 2D there are corners where the air stands still, and its front is sharper than any mesh.
-            evident_error=summary.overshoot.value if summary.overshoot and bed.shape.dimension == 1 else 0.0,
+            evident_error=max(solution.evident_error, overshoot if bed.shape.dimension == 1 else 0.0),
             warnings=self._correlation_warning(supply),
             tables={"profiles": profiles} if case.probes and case.output.fields else {},
         )
@@ -108,18 +112,27 @@ class BedSimulation(Simulation):
         nodes: int = self.typical_discretization().nodes
         return 2000 + nodes * (40 + 8 * (len(self.kernel.columns) + 6)) + 3000 * len(self.kernel.case.probes)
 
+    @property
+    def typical_kernel(self) -> Kernel:
+        """In the strongest flow, spread evenly."""
+        kernel, heat = self.kernel, self.kernel.field("temperature")
+        if heat is None or (correlation := kernel.heat_transfer.correlation) is None:
+            return kernel
+        diameter, air = 2 * kernel.body.equivalent_radius, kernel.stream.properties(0.0)
+        heat = replace(heat, transfer=correlation.heat_transfer(self.problem.top_speed, diameter, air))
+        return replace(kernel, fields=tuple(heat if own.name == heat.name else own for own in kernel.fields))
+
     def describe(self) -> Summary:
-        bed, kernel = self.problem, self.kernel
+        bed, kernel = self.problem, self.typical_kernel
         summary = Summary(regions={"bed": 1} | {f"zone{n}": n + 1 for n in range(1, len(bed.shape.regions))})
-        speed = max(map(abs, bed.flow.bounds(kernel.end))) / bed.shape.plan_area
-        if heat := kernel.field("temperature"):
+        if (heat := kernel.field("temperature")) and bed.top_speed:
             air, solid = kernel.stream.properties(0.0), 1 - bed.settings.porosity
-            if correlation := kernel.heat_transfer.correlation:
-                heat = replace(heat, transfer=correlation.heat_transfer(speed, 2 * kernel.body.equivalent_radius, air))
-                kernel = replace(kernel, fields=tuple(heat if own.name == heat.name else own for own in kernel.fields))
-            if flux := speed * air.density * air.specific_heat / bed.shape.height:
-                units = solid * bed.specific_surface * heat.transfer / flux
-                summary |= Summary(transfer_units=units, front_time=solid * kernel.mean_capacity(heat) / flux)
+            flux = bed.top_speed * air.density / bed.shape.height
+            units = solid * bed.specific_surface * heat.transfer / (flux * air.specific_heat)
+            per_kelvin = bed.heat_carried_by_front() if kernel.is_sorbing else air.specific_heat
+            summary |= Summary(
+                transfer_units=units, front_time=solid * kernel.mean_capacity(heat) / (flux * per_kelvin)
+            )
         return describe_kernel(kernel) | summary
 
     def conclude(self, solution: Solution, progress: Progress) -> Summary:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -14,12 +14,10 @@ from ...model.case.case import Case
 from ...model.columns import Columns, HistoryColumn
 from ..monitors.extremes import Samples
 from ..monitors.monitors import Monitors
+from ..results.accuracy import ALLOWANCE
 from ..results.solution import FieldSeries, History, Solution
 from ..results.summary import UNKNOWN, Summary
 from ..runtime.parallel import Comm
-
-# The tolerance allows stress and strain this many times the share that it allows other fields.
-STRESS_ALLOWANCE = 10
 
 type Row = dict[str, Any]
 
@@ -36,6 +34,10 @@ class Problem(Protocol):
     @property
     def ranges(self) -> dict[str, tuple[float, float]]: ...
 
+    @property
+    def quickest(self) -> float:
+        """The least time after a jump in the air at which something may peak."""
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -50,6 +52,8 @@ class Record:
     # For each field, what the body gained less what it was given, in units of the field.
     imbalances: dict[str, float] = field(default_factory=dict)
     summary: Summary = field(default_factory=Summary)
+    # That of steps which the next level would take too, as a share of the fields' ranges.
+    time_error: float = 0.0
 
 
 class Outputs(ABC):
@@ -90,17 +94,23 @@ class Outputs(ABC):
 def solve_level(problem: Problem, outputs: Outputs, integrate: Callable[[Row, Monitors], Record]) -> Solution:
     # Rounded, so that a start at 60 reads 60 and not 59.99999999999999.
     first_row = {name: float(f"{x:.13g}") if isinstance(x, float) else x for name, x in outputs.first_row().items()}
-    monitors = Monitors(outputs.comm, problem.case.target, first_row)
+    coldest, hottest = problem.ranges.get("temperature", (0.0, 0.0))
+    monitors = Monitors(outputs.comm, problem.case, first_row, hottest - coldest)
     record = integrate(first_row, monitors)
     history = {name: record.history[name] for name in problem.columns}
     scales = _error_scales(problem, history, monitors)
+    evident_error = record.time_error
+    for name in (name for name, column in problem.columns.items() if column.quantity == "moisture"):
+        evident_error = max(evident_error, -float(history[name].min()) / scales[name])
+        history[name] = np.maximum(history[name], 0.0)
     balances = {name: gap / scales[HistoryColumn(name, "mean").name] for name, gap in record.imbalances.items()}
     summary = Summary(energy_balance=balances.get("temperature", 0.0), water_balance=balances.get("moisture", 0.0))
     if problem.case.time.until:
         summary |= Summary(stop_time=UNKNOWN if record.final_slopes is None else float(record.times[-1]))
     summary |= monitors.summary() | record.summary
+    solution = Solution(record.times, history, scales, summary, record.final_slopes, evident_error)
     fields, functions = partial(outputs.series, record), lambda row: outputs.functions(record.kept(row))
-    return Solution(record.times, history, scales, summary, record.final_slopes, fields=fields, functions=functions)
+    return replace(solution, fields=fields, functions=functions)
 
 
 def _error_scales(problem: Problem, history: History, monitors: Monitors) -> dict[str, float]:
@@ -108,14 +118,14 @@ def _error_scales(problem: Problem, history: History, monitors: Monitors) -> dic
     groups: dict[str, list[Floats]] = {}
     for name, column in problem.columns.items():
         groups.setdefault(column.quantity, []).append(history[name])
-    scales: dict[str, float] = {}
+    scales = {"stress": ALLOWANCE * max(monitors.highest_of("stress_scale"), 1e-12)}
     for quantity, values in ((quantity, np.concatenate(group)) for quantity, group in groups.items()):
         match quantity:
             case "stress":
-                scale = STRESS_ALLOWANCE * max(monitors.highest_of("stress_scale"), 1e-12)
+                continue
             case "strain":
-                largest = max(np.abs(values).max(), 1e-2 * monitors.highest_of("largest_strain"), 1e-15)
-                scale = STRESS_ALLOWANCE * largest
+                largest = max(np.abs(values).max(), 1e-2 * monitors.highest_of("largest_strain"), 1e-9)
+                scale = ALLOWANCE * largest
             case "relative_humidity":  # It changes by up to 7 % for each kelvin that the temperature may be off.
                 scale = 1 + 0.07 * scales["temperature"]
             case "pressure_drop":
@@ -126,4 +136,5 @@ def _error_scales(problem: Problem, history: History, monitors: Monitors) -> dic
                 low, high = problem.ranges[quantity]
                 scale = max(high - low, np.ptp(values), 1e-6 * max(abs(low), abs(high)), 1e-12)
         scales[quantity] = float(scale)
-    return {name: scales[column.quantity] for name, column in problem.columns.items()}
+    by_column = {name: scales[column.quantity] for name, column in problem.columns.items()}
+    return by_column | {"peak_tension": scales["stress"]}

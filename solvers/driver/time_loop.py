@@ -11,6 +11,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.schema.general import Solver
+from ..monitors.extremes import Samples
 from ..monitors.monitors import Monitors
 from ..results.summary import Summary
 from ..runtime.progress import Progress, timed
@@ -36,7 +37,9 @@ class Stepping:
     @classmethod
     def at_level(cls, solver: Solver, level: int, shortest: float, as_fixed: bool) -> "Stepping":
         """Each level also steps more finely, so that the change between levels shows the error in time too."""
-        return cls(max(0.5 * solver.tolerance * 0.2**level, 1e-12), shortest, solver.time_step if as_fixed else None)
+        # Past the third level that error is long negligible, and round-off would soon stop the steps.
+        tolerance = 0.5 * solver.tolerance * 0.2 ** min(level, 3) * 0.5 ** max(level - 3, 0)
+        return cls(max(tolerance, 1e-12), shortest, solver.time_step if as_fixed else None)
 
 
 class Switch(Protocol):
@@ -64,12 +67,20 @@ class TimeLoop:
         store: CheckpointStore | None = None, switch: Switch | None = None,
     ) -> None:  # fmt: skip
         self._problem, self._system, self._outputs, self._switch = problem, system, outputs, switch
-        self._progress, self._store = progress, store
+        self._progress, self._store, self._is_step_fixed = progress, store, bool(stepping.fixed_step)
         self._rows, self._until = problem.case.time.rows, problem.case.time.until
         self.stepper = Stepper(system, system.start(), stepping.tolerance, stepping.shortest / 100, stepping.fixed_step)
+        self._start_gently()
+        # The ends of the last two steps.
+        self._recent: list[Snapshot] = []
         self._times: list[float] = []
         self._history: dict[str, list[Any]] = {}
         self._kept: list[Floats] = []
+
+    def _start_gently(self) -> None:
+        """The stepper is content to step over what soon dies away, such as a peak of stress."""
+        if not self._is_step_fixed:
+            self.stepper.step = min(self.stepper.step, self._problem.quickest / 10)
 
     def record(self) -> Record:
         history = {name: np.array(values) for name, values in self._history.items()}
@@ -82,15 +93,18 @@ class TimeLoop:
             self._resume(saved)
         else:
             self._write(stepper.snapshot, first_row)
-            monitors.observe(0.0, self._outputs.samples(0.0, self._system.values(stepper.snapshot.state)))
+        self._recent = [stepper.snapshot]
+        monitors.follow(stepper.snapshot.time, self._samples)
         slopes: dict[str, float] | None = dict.fromkeys(self._problem.columns, 0.0)
         if not until or until.margin(first_row[until.column]) > 0:
             slopes = self._slopes() if self._step_to_end() else None
+        monitors.pause(self._samples)
         work = stepper.steps, stepper.rejections, stepper.iterations, stepper.jacobians
         _log.info("%d steps and %d rejected, %d Newton iterations, %d Jacobians", *work)
         gaps = self._system.imbalances(stepper.snapshot) * (stepper.steps > 0)
         imbalances = dict(zip(self._system.names, gaps.tolist(), strict=True))
-        return replace(self.record(), final_slopes=slopes, imbalances=imbalances, summary=Summary(steps=stepper.steps))
+        record = replace(self.record(), final_slopes=slopes, imbalances=imbalances, time_error=stepper.imposed_error)
+        return replace(record, summary=Summary(steps=stepper.steps))
 
     def _step_to_end(self) -> bool:
         """Says whether the stop condition ended the run."""
@@ -99,7 +113,7 @@ class TimeLoop:
         stops = breakpoints.stops(signals, rows)
         breaks = breakpoints.snapped(breakpoints.stops(signals, rows[-1:]), stops)
         jumps = set(breakpoints.snapped(breakpoints.jumps(signals, rows[-1]), stops).tolist())
-        self._previous = stepper.snapshot
+        case = self._problem.case
         while (now := stepper.snapshot.time) < rows[-1]:
             # Rows that lie much closer together than the steps are interpolated, but not just after a break,
             # where the rate of whatever follows the air at once is not yet known.
@@ -123,8 +137,11 @@ class TimeLoop:
             if switch:
                 switch.update(partial(self._read, stepper.snapshot), now)
             if now in jumps or (switch and switch.is_running != was_running):
+                self._monitors.pause(self._samples)
                 stepper.restart()
-                self._previous = stepper.snapshot
+                self._recent = [stepper.snapshot]
+                if "stress" in case.physics or not case.bed:  # The air in a bed changes only gradually.
+                    self._start_gently()
             self._save_if_due()
         return False
 
@@ -169,26 +186,30 @@ class TimeLoop:
         self._monitors.observe(time, self._outputs.row_samples(time, values))
         self._kept.append(self._outputs.kept(time, values) if self._problem.case.output.fields else values[:0].copy())
 
+    def _between(self, time: float) -> Snapshot:
+        """At a time within the last two steps."""
+        index = next(index for index, end in enumerate(self._recent) if end.time >= time)
+        if (late := self._recent[index]).time == time:
+            return late
+        found = interpolated(self._recent[index - 1], late, time)
+        self._system.constrain(self.stepper.inside(time) if late is self._recent[-1] else time, found.state)
+        return found
+
+    def _samples(self, time: float) -> Samples:
+        return self._outputs.samples(time, self._system.values(self._between(time).state))
+
     def _on_step(self, snapshot: Snapshot) -> None:
-        def between(time: float) -> Snapshot:
-            if time == snapshot.time:
-                return snapshot
-            found = interpolated(self._previous, snapshot, time)
-            self._system.constrain(self.stepper.inside(time), found.state)
-            return found
-
         def column_at(column: str, times: Floats) -> Floats:
-            return np.array([self._read(between(time), column) for time in times.tolist()])
+            return np.array([self._read(self._between(time), column) for time in times.tolist()])
 
+        self._recent = [*self._recent[-2:], snapshot]
         with timed("outputs and monitors"):
             while (time := float(self._rows[len(self._times)])) < snapshot.time * (1 - breakpoints.SAME_TIME):
-                self._write(between(time))
+                self._write(self._between(time))
             self._system.accept(snapshot)
-            self._monitors.search(np.array([self._previous.time, snapshot.time]), column_at)
-            samples = self._outputs.samples(snapshot.time, self._system.values(snapshot.state))
-            self._monitors.observe(snapshot.time, samples)
+            self._monitors.search(np.array([self._recent[-2].time, snapshot.time]), column_at)
+            self._monitors.follow(snapshot.time, self._samples)
         self._progress("stepping", snapshot.time / self._rows[-1])
-        self._previous = snapshot
         # At a stop or a switch there is more to do before the state is one to go on from.
         if self._store and snapshot.time < self._stop and self._margin(snapshot) > 0:
             self._save_if_due()

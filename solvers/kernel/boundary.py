@@ -130,8 +130,6 @@ class Boundary:
     def sorption(self, field: Field, isotherm: Isotherm, alpha: float) -> Field:
         """The field's `transfer` is only the slope of the law at equilibrium, for its Biot number."""
         case, stream = self.case, self.stream
-        if case.surface.mass_transfer is not None:
-            self.warnings.append('surface.mass_transfer has no effect under sorption; use exchange = "linear".')
         times = stream.sample_times(case.time.end)
         temperature = stream.temperature(times)
         equilibrium = isotherm.moisture(temperature, np.minimum(stream.relative_humidity(times), _DAMPEST))

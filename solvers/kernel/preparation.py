@@ -29,8 +29,9 @@ from ..runtime.parallel import WORLD, Comm
 from .boundary import Boundary, require, uses_sorption
 from .methods import check_method, chosen_method
 from .problem import Convection, Field, Kernel, Probe, layer_means
+from .unused_keys import unused_key_warnings
 
-# With only a thermal diffusivity and a Biot number given, temperatures are the same for any ρc.
+# For a case whose fields are the same for any of these, as one with only a thermal diffusivity and a Biot number.
 _ANY_CAPACITY = {"density": 1000.0, "specific_heat": 1000.0}
 # A lumped kernel has no gradients for these to act on.
 _ANY_CONDUCTANCE = {"conductivity": 1.0, "diffusivity": 1e-8}
@@ -94,6 +95,7 @@ def prepare(case: Case, comm: Comm = WORLD) -> Kernel:
         has_no_inside=any(name in layer and name not in layer.keys for layer in materials for name in _ANY_CONDUCTANCE),
         is_scale_free=any(name in materials[0] and name not in materials[0].keys for name in _ANY_CAPACITY),
     )
+    kernel = replace(kernel, warnings=(*kernel.warnings, *unused_key_warnings(kernel, given)))
     check_method(kernel)
     if not case.bed:
         check_until(case, kernel.columns)
@@ -159,13 +161,25 @@ def _completed(case: Case, materials: tuple[Material, ...], terms: list[Term], u
         and (case.surface.biot is not None or case.surface.heat_transfer == np.inf)
         and case.grain.sample is None
     )
+    # Under linear exchange the density of one layer, or of equal ones, cancels.
+    is_scale_free |= (
+        all(
+            term.field == "moisture" and term.part is not Part.SOURCE and "sorption" not in term.needs for term in terms
+        )
+        and not any("density" in material for material in materials)
+        and not (case.bed or case.grain.sample)
+    )
     optional = {"tensile_strength", "thermal_diffusivity"}
     expansions = [name for name in EXPANSIONS.values() if name in used]
     zeros = dict.fromkeys([*expansions, *(term.proportional_to for term in terms if term.proportional_to)], 0.0)
     completed = []
     for material in materials:
         values = {name: value for name, value in material.values.items() if name in used or name == "partition"}
-        values = {**zeros, **(_ANY_CAPACITY if is_scale_free else {}), **values}
+        values = {
+            **zeros,
+            **{name: _ANY_CAPACITY[name] for name in _ANY_CAPACITY if is_scale_free and name in used},
+            **values,
+        }
         if case.solver.method == "lumped" or (case.bed and case.bed.model == "cells"):
             lacking = (name for name in _ANY_CONDUCTANCE if name in used and "thermal_diffusivity" not in values)
             values = {name: _ANY_CONDUCTANCE[name] for name in lacking} | values

@@ -17,10 +17,12 @@ from ...model.case.stream import AirStream
 from ...model.columns import KERNEL_PARTS, Columns, HistoryColumn, by_name
 from ...model.schema.profiles import Profile
 from ..monitors.extremes import Sample, Samples
-from ..physics.air import supersaturation
+from ..physics.air import bounded_saturation, supersaturation
 from ..physics.equations import Analysis
 from ..physics.medium import Medium
 from ..physics.state import Air, Laws
+from ..physics.terms import Part
+from ..results.accuracy import ALLOWANCE
 from ..runtime.parallel import Comm
 from ..time.ranges import Ranges
 
@@ -96,7 +98,7 @@ class Kernel(Medium):
     used_keys: tuple[str, ...]
     # Set where a lumped kernel was given no conductivity or diffusivity, and they are made up.
     has_no_inside: bool
-    # Set where only a thermal diffusivity and a Biot number are known, and ρc is made up.
+    # Set where the density or the specific heat cancels, and is made up.
     is_scale_free: bool
 
     def field(self, name: str) -> Field | None:
@@ -110,6 +112,14 @@ class Kernel(Medium):
     @cached_property
     def is_sorbing(self) -> bool:
         return self.uses("sorption")
+
+    @cached_property
+    def has_heat_source(self) -> bool:
+        return any(term.field == "temperature" and term.part is Part.SOURCE for term in self.terms)
+
+    @cached_property
+    def has_varying_capacity(self) -> bool:
+        return "temperature" in self.names and (self.is_sorbing or self.has(Part.CAPACITY))
 
     @property
     def has_stress(self) -> bool:
@@ -184,8 +194,12 @@ class Kernel(Medium):
             bounds[field.name] = equation.floor if falls else low, math.inf if rises else high
         return bounds
 
+    @cached_property
+    def _bounds(self) -> dict[str, tuple[float, float]]:
+        return self.bounds(self.ranges)
+
     def laws(self, regions: Integers) -> Laws:
-        return Laws(self, regions, self.bounds(self.ranges))
+        return Laws(self, regions, self._bounds)
 
     def mean_capacity(self, field: Field) -> float:
         return float(field.capacity @ self.body.layer_volumes / self.body.volume)
@@ -203,6 +217,23 @@ class Kernel(Medium):
         """The time constant of a kernel with no gradient inside."""
         conductance = field.transfer * field.exchange_factor[-1] * self.body.surface_area
         return float(field.capacity @ self.body.layer_volumes / conductance) if conductance else math.inf
+
+    def response_time(self, field: Field) -> float:
+        """About when the gradients peak after a step in the air.
+
+        At a Dirichlet surface that is at once, and this is a time at which they are within the tolerance of it.
+        """
+        earliest = (ALLOWANCE * self.case.solver.tolerance) ** 2
+        return self.inner_time(field) * min(0.2, max(1 / max(self.biot(field), 1.0), earliest))
+
+    @cached_property
+    def quickest(self) -> float:
+        can_peak = self.has_stress or self.is_sorbing
+        return min(map(self.response_time, self.exchanged)) if can_peak else math.inf
+
+    def span_to_resolve(self, field: Field, shortest: float) -> float:
+        """Stress may peak long before the `shortest` span that the rows and the air call for."""
+        return min(shortest, self.response_time(field)) if self.has_stress else shortest
 
     def on_isosurfaces(self) -> tuple["Kernel", Shape | None]:
         """The radial kernel that stands for this one, and the shape to draw its fields on."""
@@ -245,12 +276,42 @@ class Kernel(Medium):
         if (heat := self.field("temperature")) is None:
             return Samples({})
         temperature = values[self.fields.index(heat)]
-        hottest = temperature.clip(*self.bounds(self.ranges)[heat.name]) if time else np.array(heat.initial.bounds())
+        # With no source, nothing inside is hotter than the surface has been, or than the kernel began.
+        hottest = (temperature if self.has_heat_source else temperature[surface]).clip(*self._bounds[heat.name])
+        hottest = hottest if time else np.array(heat.initial.bounds())
         condensing = None
         if self.is_sorbing:
             coldest, humidity = temperature[surface].min(initial=np.inf), self.stream.humidity_ratio(time * (1 - 1e-13))
             condensing = np.zeros((int(supersaturation(coldest, humidity, self.case.air.pressure) > 0), 0))
-        return Samples({"hottest_grain": Sample(hottest)}, condensing)
+        return Samples({"hottest_grain": Sample(hottest)} | self.phase_samples(values), condensing)
+
+    @cached_property
+    def may_boil(self) -> bool:
+        hottest = self.ranges["temperature"][1] if self.field("temperature") and self.field("moisture") else 0.0
+        return bool(bounded_saturation(hottest) > self.case.air.pressure)
+
+    @cached_property
+    def may_freeze(self) -> bool:
+        is_moist = self.case.initial.moisture or self.case.grain.material
+        return bool(is_moist and self.field("temperature") and self.ranges["temperature"][0] < 0)
+
+    def phase_samples(self, values: Floats) -> dict[str, Sample]:
+        """How near the water is to boiling or to freezing, which the model leaves out. Values are [field, point]."""
+        unknown, samples = dict(zip(self.names, values, strict=True)), {}
+        if self.may_freeze:
+            samples["degrees_below_freezing"] = Sample(
+                -np.maximum(unknown["temperature"], self.ranges["temperature"][0])
+            )
+        if self.may_boil:
+            temperature, isotherm = (
+                unknown["temperature"].clip(*self.ranges["temperature"]),
+                self.materials[-1].isotherm,
+            )
+            activity = isotherm.activity(temperature, unknown["moisture"]) if isotherm else 1.0
+            samples["vapor_pressure_ratio"] = Sample(
+                activity * bounded_saturation(temperature) / self.case.air.pressure
+            )
+        return samples
 
 
 def inner_resistance(body: Body | MeshBody, field: Field) -> float:

@@ -15,12 +15,13 @@ from ..convergence import Refinable, converge
 from ..driver.checkpoint import CheckpointStore
 from ..driver.time_loop import Stepping
 from ..monitors.integrals import air_totals
-from ..results.solution import Solution, errors_against
+from ..results.accuracy import errors_against
+from ..results.solution import Solution
 from ..results.summary import MethodError, Summary
 from ..runtime.progress import Progress
 from .classical.solve import classical_discretization, solve_classically
 from .description import describe_kernel
-from .elements.discretization import element_discretization, node_count
+from .elements.discretization import conductance_span, element_discretization, node_count
 from .elements.solve import solve_by_elements
 from .methods import DIMENSION, REDUCED, default_method
 from .problem import Convection, Kernel
@@ -30,6 +31,11 @@ class Simulation(Refinable):
     """Of one kernel, or of a bed of them."""
 
     kernel: Kernel
+
+    @property
+    def typical_kernel(self) -> Kernel:
+        """The one whose Biot numbers and time scales are reported."""
+        return self.kernel
 
     @abstractmethod
     def field_bytes(self) -> float:
@@ -52,6 +58,9 @@ class KernelSimulation(Simulation):
         self.problem, self._onto = kernel.on_isosurfaces() if kernel.method in REDUCED else (kernel, None)
         self.has_own_mesh = isinstance(self.problem.body, MeshBody)
         self.is_fixed = bool(solver.mesh_size or solver.time_step or (solver.degree and self.has_own_mesh))
+        # Two coarse meshes can agree on a crust or a front that neither resolves.
+        spans = [conductance_span(kernel, field) for field in kernel.exchanged]
+        self.least_level = 2 * (DIMENSION.get(kernel.method) == 1 and any(most > 10 * least for least, most in spans))
 
     def discretization(self, level: int, shortest: float, *, as_fixed: bool = False) -> Any:
         choose = element_discretization if self.kernel.method in DIMENSION else classical_discretization

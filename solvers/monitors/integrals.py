@@ -1,5 +1,6 @@
 """Integrals over a run of what the air supply alone decides: the hours and the energy of the fan and the heater."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -44,6 +45,8 @@ def air_totals(
 
 def water_totals(summary: Summary, moisture: Floats, dry_mass: float) -> Summary:
     """From the history of the mean moisture, and the energies in the summary."""
+    if math.isnan(dry_mass):  # The case gave no density.
+        return Summary(final_moisture=float(moisture[-1]))
     removed = dry_mass * float(moisture[0] - moisture[-1])
     totals = Summary(dry_mass=dry_mass, water_removed=removed, final_moisture=float(moisture[-1]))
     fan, heater = summary.fan_energy, summary.heater_energy

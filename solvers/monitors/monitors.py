@@ -7,23 +7,33 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.case.case import Case
 from ...model.columns import HistoryColumn
 from ...model.schema.conditions import Condition
-from ...model.schema.general import Target
 from ..results.summary import UNKNOWN, Condensation, Extreme, Place, Summary
 from ..runtime.parallel import Comm, global_max
 from ..time import breakpoints
-from .extremes import Samples, highest
+from .extremes import Samples, highest, search_peak
 
 # A new extreme must pass the old by this share, or round-off would move the time of one that holds steady.
 _NOTICEABLE = 1e-10
+# A peak is found to this share of the tolerance, since its time is far less sure than its value.
+_PRECISION = 0.01
+_PEAKS = ("hottest_grain", "peak_tension", "peak_strength_ratio", "largest_strain")
+_HALVINGS = 10
+
+# Gives the body's samples at any time within the last two spans that were followed.
+type SampleAt = Callable[[float], Samples]
 
 
 class Monitors:
     """Every rank makes the same calls, and holds the same readings."""
 
-    def __init__(self, comm: Comm, target: Target, first_row: Mapping[str, float]) -> None:
-        self.comm, self.targets = comm, {}
+    def __init__(self, comm: Comm, case: Case, first_row: Mapping[str, float], temperature_range: float) -> None:
+        self.comm, self.targets, target = comm, {}, case.target
+        self._precision, self._temperature_range = _PRECISION * case.solver.tolerance, temperature_range
+        # The last times that were followed, each with what `observe` gave.
+        self._trail: list[tuple[float, dict[str, float]]] = []
         for quantity, goal in (("temperature", target.temperature), ("moisture", target.moisture)):
             if goal is not None and (column := HistoryColumn(quantity, "mean").name) in first_row:
                 # A target above the initial temperature is one of heating; moisture is always one of drying.
@@ -33,23 +43,64 @@ class Monitors:
         self.extremes: dict[str, Extreme] = {}
         self.condensation: Condensation | None = None
 
-    def observe(self, time: float, samples: Samples) -> None:
+    def follow(self, time: float, sample_at: SampleAt) -> None:
+        """Observe the next time, and then look back for a peak, or for the start or the end of condensation."""
+        self._trail = [*self._trail[-2:], (time, self.observe(time, sample_at(time)))]
+        if len(self._trail) > 1:
+            self._search_condensation(sample_at)
+        if len(self._trail) > 2:
+            self._search_peaks(sample_at)
+
+    def pause(self, sample_at: SampleAt) -> None:
+        """The run ends or the air jumps at the last time followed. What is highest there may be past its peak."""
+        *earlier, last = self._trail
+        if earlier and any(self.extremes[name].time == last[0] for name in _PEAKS if name in last[1]):
+            time = last[0] - 0.02 * (last[0] - earlier[-1][0])
+            self._trail = [earlier[-1], (time, self.observe(time, sample_at(time))), last]
+            self._search_peaks(sample_at)
+        self._trail = [last]
+
+    def _search_peaks(self, sample_at: SampleAt) -> None:
+        def value_at(name: str, time: float) -> float:
+            return self.observe(time, sample_at(time))[name]
+
+        scales = {"hottest_grain": self._temperature_range, "peak_tension": self.highest_of("stress_scale")}
+        for name in (name for name in _PEAKS if name in self._trail[0][1]):
+            best, readings = self.highest_of(name), [(time, values[name]) for time, values in self._trail]
+            search_peak(readings, partial(value_at, name), best, self._precision * max(scales.get(name, best), 1e-6))
+
+    def _search_condensation(self, sample_at: SampleAt) -> None:
+        (early, before), (late, after) = self._trail[-2:]
+        was_condensing = before.get("condensing")
+        is_first = self.condensation and self.condensation.first_time == late
+        if after.get("condensing") != was_condensing and (was_condensing or is_first):
+            for _ in range(_HALVINGS):
+                middle = (early + late) / 2
+                is_as_before = self.observe(middle, sample_at(middle))["condensing"] == was_condensing
+                early, late = (middle, late) if is_as_before else (early, middle)
+
+    def observe(self, time: float, samples: Samples) -> dict[str, float]:
+        """Gives each quantity's highest value at this time, and under sorption whether water is "condensing"."""
         # Whether a quantity has passed its extreme is far quicker to say than where.
         found = global_max(self.comm, [sample.values.max(initial=-np.inf) for sample in samples.highest.values()])
         for (name, sample), value in zip(samples.highest.items(), found, strict=True):
             if (old := self.extremes.get(name)) is None or value > old.value + _NOTICEABLE * abs(old.value):
                 self.extremes[name] = highest(self.comm, time, sample)
+        values = dict(zip(samples.highest, map(float, found), strict=True))
         if samples.condensing is not None:
-            self._observe_condensation(time, samples.condensing)
+            values["condensing"] = self._observe_condensation(time, samples.condensing)
+        return values
 
-    def _observe_condensation(self, time: float, places: Floats) -> None:
+    def _observe_condensation(self, time: float, places: Floats) -> bool:
         self.condensation = seen = self.condensation or Condensation()
         if not global_max(self.comm, len(places)):
-            return
+            return False
         low, high = global_max(self.comm, np.array([-places, places]).max(axis=1, initial=-np.inf)) * [[-1], [1]]
         triples = zip(low.tolist(), high.tolist(), (seen.heights, seen.offsets), strict=False)
         spans = [(min(least, *old), max(most, *old)) if old else (least, most) for least, most, old in triples]
-        self.condensation = Condensation(float(np.fmin(seen.first_time, time)), time, *spans)
+        first, last = float(np.fmin(seen.first_time, time)), float(np.fmax(seen.last_time, time))
+        self.condensation = Condensation(first, last, *spans)
+        return True
 
     def search(self, times: Floats, column_at: Callable[[str, Floats], Floats]) -> None:
         """Look for the targets that have not been met by the first of the `times`."""

@@ -15,6 +15,15 @@ HEAT = Equation("temperature", "heat", small=1e-2)
 _CAPACITY = ("density", "specific_heat")
 
 
+def heat_capacity(at: State) -> Any:
+    """ρc in J/(m³ K), under sorption with that of the water gained. It weights the mean temperature."""
+    capacity = at["density"] * at["specific_heat"]
+    if not at.laws.medium.uses("sorption"):
+        return capacity
+    gained = np.maximum(at.moisture, 0) - at.laws.medium.start["moisture"] * at.laws.partition
+    return capacity + moist.WATER_HEAT * at.dry_density * gained
+
+
 @HEAT.term(Part.STORED, is_linear=True, properties=_CAPACITY)
 def sensible_heat(at: State) -> Any:
     """ρ₀c₀ T, in J/m³."""
@@ -59,8 +68,7 @@ def convection(at: State) -> Any:
 def heat_of_water_gained(at: State) -> Any:
     """c_w ρ_d (X − X₀) T."""
     water, first = moist.WATER_HEAT * at.dry_density, at.laws.medium.start["moisture"] * at.laws.partition
-    capacity = at["density"] * at["specific_heat"] + water * (np.maximum(at.moisture, 0) - first)
-    rule = "wet grain needs a specific heat above that of the water in it"
+    capacity, rule = heat_capacity(at), "wet grain needs a specific heat above that of the water in it"
     at.require(capacity > 0, "specific_heat", "leaves a heat capacity of", capacity, rule)
     return water * (at.moisture - first) * at.temperature
 

@@ -14,9 +14,13 @@ import numpy as np
 from ...model.arrays import Floats, Integers
 from ...model.errors import StepFailure
 from ...model.materials.properties import RULES
+from ...model.reading.base import NOT_NEGATIVE
 from ..tracing.symbols import as_written, is_known_to_hold, is_violated
 from .medium import Medium
 from .terms import Linear, Part, Term, gradient_of
+
+# A formula for these may fall to zero, as at a bone-dry surface.
+_MAY_VANISH = ("diffusivity", "conductivity", "thermal_diffusivity")
 
 
 class Air(NamedTuple):
@@ -113,7 +117,7 @@ class State:
         return self._known[name]
 
     def _varying(self, name: str) -> Any:
-        laws, limits = self.laws, RULES[name].limits
+        laws, limits = self.laws, NOT_NEGATIVE if name in _MAY_VANISH else RULES[name].limits
         values = laws.evaluate(name, *_arguments(self._fields), self.shape)
         is_valid = limits.hold(values)
         if is_known_to_hold(is_valid):

@@ -1,10 +1,8 @@
-"""What one solve on one mesh gives back, and how far two of them differ."""
+"""What one solve on one mesh gives back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from ...geometry.unfolding import DisplayMesh
 from ...model.arrays import Floats
@@ -29,13 +27,15 @@ class FieldSeries:
 class Solution:
     times: Floats
     history: History
-    # For each column, the change that counts as an error of 1.
+    # For each column, and for the peak tension, the change that counts as an error of 1.
     scales: dict[str, float]
     summary: Summary = field(default_factory=Summary)
     # Set if a stop condition ended the run: how fast each column was changing then.
     final_slopes: dict[str, float] | None = None
     # An error that this solution shows by itself, such as an overshoot.
     evident_error: float = 0.0
+    # Those of the summary that the tolerance covers, each with the change that counts as an error of 1.
+    answers: dict[str, tuple[float, float]] = field(default_factory=dict)
     # Set where the method has nothing to refine.
     is_exact: bool = False
     # That of the first field's slowest mode, in 1/s, where the modes were found.
@@ -54,25 +54,3 @@ class Solution:
     @property
     def table(self) -> History:
         return {"time": self.times} | self.history
-
-
-def errors_against(reference: Solution, other: Solution) -> dict[str, Floats]:
-    """For each column that both have, the differences at the times that both reached, as shares of its scale."""
-    stopped = [solution.final_slopes is not None for solution in (reference, other)]
-    count = min(len(reference.times) - stopped[0], len(other.times) - stopped[1])
-    errors = {}
-    for name, values in reference.history.items():
-        if name not in other.history:
-            continue
-        difference = other.history[name][:count] - values[:count]
-        if reference.final_slopes is not None and stopped[1]:
-            # The last rows are at slightly different times.
-            drift = reference.final_slopes[name] * (other.times[-1] - reference.times[-1])
-            difference = np.append(difference, other.history[name][-1] - values[-1] - drift)
-        errors[name] = np.abs(difference) / reference.scales[name]
-    return errors
-
-
-def distance(reference: Solution, other: Solution) -> float:
-    """The largest difference between two solutions, in the measure of the tolerance."""
-    return float(np.max([errors.max(initial=0.0) for errors in errors_against(reference, other).values()]))

@@ -63,8 +63,14 @@ class Summary:
     dry_mass: float | None = _answer(units.MASS)
     water_removed: float | None = _answer(units.MASS)
     hottest_grain: Extreme | None = _answer(units.TEMPERATURE)
+    hottest_air: float | None = _answer(units.TEMPERATURE)
     safe_temperature: float | None = _answer(units.TEMPERATURE)
     seed_temperature: float | None = _answer(units.TEMPERATURE)
+    # The names of those of the two limits that are for the entering air, and not for the grain.
+    limits_on_air: tuple[str, ...] | None = _answer()
+    # Where the temperatures allow it: a_w p_sat over the air's pressure, and how far the grain is below 0 °C.
+    vapor_pressure_ratio: Extreme | None = _answer()
+    degrees_below_freezing: Extreme | None = _answer()
     peak_tension: Extreme | None = _answer(units.PRESSURE)
     peak_strength_ratio: Extreme | None = _answer()
     largest_strain: Extreme | None = _answer()

@@ -1,5 +1,6 @@
 """Compiling forms and the tracing's interpreter into a cache that survives interrupts and simultaneous runs."""
 
+import atexit
 import fcntl
 import hashlib
 import importlib.util
@@ -7,14 +8,16 @@ import os
 import platform
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import mpi4py.MPI  # noqa: F401  It must come before DOLFINx and PETSc.
 
@@ -50,8 +53,8 @@ def _flags() -> list[str]:
     return ["-O3", "-g0", "-w", "-fno-math-errno", *(["-march=native"] if _processor() else [])]
 
 
-def _jit_options() -> dict[str, Any]:
-    return {"cache_dir": cache_folder(), "timeout": 600, "cffi_extra_compile_args": _flags()}
+def _jit_options(folder: Path) -> dict[str, Any]:
+    return {"cache_dir": folder, "timeout": 600, "cffi_extra_compile_args": _flags()}
 
 
 def _no_compiler(cause: str) -> SolveError:
@@ -67,15 +70,42 @@ def compiled(form: Any, comm: Comm, build: Callable[..., Any] = fem.form) -> Any
     folder = cache_folder()
     comm.Barrier()  # Rank 0 must not take the lock while another rank still waits for it.
     with (folder / "lock").open("a") as lock:
-        if comm.rank == 0:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            _forget_interrupted(folder)
+        folder = Path(comm.bcast(_claimed(folder, lock) if comm.rank == 0 else None) or folder)
         try:
-            return build(form, jit_options=_jit_options())
+            return build(form, jit_options=_jit_options(folder))
         except Exception as error:
             if not isinstance(error, OSError) and "compil" not in f"{type(error).__name__} {error}".lower():
                 raise
             raise _no_compiler(str(error)) from error
+
+
+def _claimed(folder: Path, lock: IO[str]) -> Path | None:
+    """Take the lock. Where the file system has none, give a folder that no other run writes to."""
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+    except OSError:
+        return _own_folder(folder)
+    _forget_interrupted(folder)
+    return None
+
+
+@cache
+def _own_folder(shared: Path) -> Path:
+    """It starts with the forms that are finished in the shared one, and hands its own back when the run ends."""
+    own = Path(tempfile.mkdtemp(prefix="run-", dir=shared))
+
+    def link_finished(source: Path, target: Path) -> None:
+        for mark in source.glob("*.c.cached"):
+            stem = mark.name.removesuffix(".c.cached")
+            # FFCx takes the source for a claim and the mark for its end, so the library must come before both.
+            for file in (*source.glob(f"{stem}*.so"), source / f"{stem}.c", mark):
+                with suppress(OSError):
+                    (target / file.name).hardlink_to(file)
+
+    link_finished(shared, own)
+    atexit.register(shutil.rmtree, own, ignore_errors=True)
+    atexit.register(link_finished, own, shared)
+    return own
 
 
 def _forget_interrupted(folder: Path) -> None:

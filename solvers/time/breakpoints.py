@@ -31,8 +31,9 @@ def jumps(signals: Sequence[Signal], end: float) -> Floats:
 
 
 def shortest_span(signals: Sequence[Signal], times: Floats) -> float:
-    """The least time in which the air's changes shape a result at one of `times`, which start with 0."""
-    times, end = times[1:], float(times[-1])
+    """The least time in which the air's changes shape a result: at one of `times`, which start with 0, or at a peak."""
+    end = float(times[-1])
+    times = np.union1d(times, snapped(jumps(signals, end), times))[1:]  # The end of a pulse is a peak.
 
     def youngest(events: Floats) -> float:
         events = np.union1d([0.0], snapped(events, times))
@@ -44,19 +45,14 @@ def shortest_span(signals: Sequence[Signal], times: Floats) -> float:
         rises, runs = np.abs(np.diff(signal.values)), np.diff(signal.knots)
         if (steepest := (rises[runs > 0] / runs[runs > 0]).max(initial=0.0)) > 0:
             # Just after a kink the signal has hardly moved, so there is little to resolve.
-            spans.append(max(youngest(signal.breaks(end)), 0.05 * float(np.ptp(signal.values)) / steepest))
+            swing = float(np.ptp(signal.values)) / steepest
+            spans.append(min(max(youngest(signal.breaks(end)), 0.05 * swing), swing))
     return min(spans)
 
 
-def with_stop(shortest: float, signals: Sequence[Signal], stop: float | None) -> float:
-    """A stop may come sooner than any output, and must be resolved like one."""
-    return min(shortest, shortest_span(signals, np.array([0, stop]))) if stop else shortest
-
-
-def scan(signals: Sequence[Signal], times: Floats, per_decade: int) -> Floats:
+def scan(signals: Sequence[Signal], times: Floats, shortest: float, per_decade: int) -> Floats:
     """Times close enough together that a response turns little between them."""
-    end, shortest = float(times[-1]), shortest_span(signals, times)
-    starts = jumps(signals, end)
+    starts = jumps(signals, end := float(times[-1]))
     ages = np.geomspace(shortest / 1000, end, int(per_decade * np.log10(1000 * end / shortest)) + 2)
     after_jumps = np.add.outer(starts, ages[:: 1 + len(starts) // 1000])
     parts = [after_jumps[after_jumps < np.append(starts[1:], end)[:, None]], np.linspace(0, end, 4 * per_decade)]

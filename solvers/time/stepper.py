@@ -102,6 +102,9 @@ class Stepper:
         self.system, self.snapshot, self.tolerance = system, start, tolerance
         self.step, self._first_step, self._fixed_step = fixed_step or first_step, first_step, fixed_step
         self.steps = self.rejections = self.iterations = self.jacobians = 0
+        # A step that the stops make shorter than it could be is the same on the next level, so its error
+        # would go unseen. This is the root of the sum of the squares of such errors.
+        self.imposed_error = 0.0
         self._shift = math.nan
         self._is_linearized = False
         self._contraction, self._wasted = 1.0, 0
@@ -191,6 +194,8 @@ class Stepper:
         if excess > 1:
             self.step, self.rejections = step * min(factor, 0.7), self.rejections + 1
             return None
+        if count <= 1 and step < self.step:
+            self.imposed_error = math.hypot(self.imposed_error, mean)
         if factor >= (2.0 if self.system.is_large else 1.2) or factor < 0.95:
             self.step = max(step * factor, self.step if factor > 1 else 0.0)
         return reached

@@ -56,7 +56,8 @@ class RadialOutputs(Outputs):
 
         def at(row: int) -> dict[str, Floats]:
             values = record.kept(row) if row else [field.initial(lattice.points[:, 0]) for field in fields]
-            pairs = zip(fields, values, strict=True)
+            floors = (equation.floor for equation in self._kernel.equations)
+            pairs = zip(fields, map(np.maximum, values, floors), strict=True)
             return {field.name: mesh.spread(own * field.scale[lattice.point_regions]) for field, own in pairs}
 
         return FieldSeries(mesh, at)

@@ -18,7 +18,7 @@ from ...fem.space import Recent, Space
 from ...physics.moisture import thermodiffusion
 from ...runtime.parallel import ALONE
 from ..methods import DIMENSION
-from ..problem import Kernel
+from ..problem import Field, Kernel
 
 DEFAULT_DEGREE = {1: 4, 2: 4, 3: 3}
 HIGHEST_DEGREE_ON_OWN_MESH = 4
@@ -27,6 +27,7 @@ MAX_UNKNOWNS = 2_000_000
 MAX_UNKNOWNS_WITH_STRESS = 400_000
 # Refinement gives up earlier, since nobody asked for so large a mesh.
 MAX_REFINED_UNKNOWNS = {1: 20_000, 2: 300_000, 3: 300_000}
+_MOST_ACROSS = {1: 30.0, 2: 4.0, 3: 2.0}
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,36 @@ def frame_for(kernel: Kernel) -> Frame:
     return WHOLE if isinstance(kernel.body, MeshBody) else frame_of(kernel.body, DIMENSION[kernel.method])
 
 
+def conductance_span(kernel: Kernel, field: Field) -> tuple[float, float]:
+    """How far a field's conductance falls and rises from its first value as that field alone goes through its range."""
+    name = {"temperature": "conductivity", "moisture": "diffusivity"}[field.name]
+    ratios, values = [1.0], np.linspace(*kernel.ranges[field.name], 9)
+    for material in (material for material in kernel.materials if material.varies(name)):
+        state = kernel.start | {field.name: np.append(kernel.start[field.name], values)}
+        with np.errstate(all="ignore"):
+            found = material.at(name, state.get("temperature", np.nan), state.get("moisture", 0) * material.partition)
+            found = np.atleast_1d(found)
+            ratios += [ratio for ratio in (found / found[0]).tolist() if ratio >= 0]
+    return max(min(ratios), 1e-4), max(ratios)
+
+
 def grading_for(kernel: Kernel, shortest: float) -> Grading:
-    slowest = np.min([field.diffusivity for field in kernel.exchanged], axis=0)
+    depths, across = [], 1.0
+    for field in kernel.exchanged:
+        least, most = conductance_span(kernel, field)
+        depth = np.sqrt(field.diffusivity * kernel.span_to_resolve(field, shortest))
+        # Where the conductance falls as the surface changes, a crust forms that is thinner by as much.
+        # Where it rises, the change goes in as a sharp front.
+        depths.append(np.minimum(depth, kernel.body.size) * least if least < 0.5 else depth)
+        across = max(
+            across, min(np.sqrt(most) * 1.5 if most > 10 else 1.0, _MOST_ACROSS[DIMENSION.get(kernel.method, 1)])
+        )
     profiles = [field.initial for field in kernel.fields if not field.initial.is_uniform]
     kinks = sorted({position for profile in profiles for position in profile.positions[1:-1]})
     has_uneven_source = any(np.ptp(field.source / field.capacity) for field in kernel.fields)
     is_from_inside = bool(profiles) or has_uneven_source or thermodiffusion in kernel.terms
-    penetration = tuple(np.sqrt(slowest * shortest).tolist())
-    return Grading(penetration, is_from_inside, tuple(kinks) if len(kinks) <= 30 else ())
+    penetration = tuple(np.min(depths, axis=0).tolist())
+    return Grading(penetration, is_from_inside, tuple(kinks) if len(kinks) <= 30 else (), across)
 
 
 def element_discretization(

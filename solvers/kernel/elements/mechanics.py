@@ -6,6 +6,7 @@ import numpy as np
 from dolfinx import fem
 
 from ....model.arrays import Floats
+from ....model.errors import SolveError
 from ...fem.algebra import LinearSolver, Matrix, Resource
 from ...fem.points import Points
 from ...fem.space import ON_PLANE, Space
@@ -117,6 +118,8 @@ class Mechanics(Resource):
             sizes = global_max(comm, np.array([np.abs(part).max(initial=0.0) for part in (change, self._values)]))
             if drift * sizes[0] <= 1e-3 * self.kernel.case.solver.tolerance * sizes[1]:
                 break
+        else:
+            raise SolveError("the stress did not converge; the moduli may differ by too many orders of magnitude")
         forms.unknown.x.array[:] = forms.layout.with_ghosts(self._values)
 
     def residual(self) -> Floats:

@@ -15,8 +15,10 @@ from ...fem.points import Points, Subdivision, locate
 from ...fem.space import Space
 from ...forms.transport import LinearForms
 from ...monitors.extremes import Samples
+from ...physics.heat import heat_capacity
+from ...physics.state import Laws
 from ...results.solution import FieldSeries
-from ...runtime.parallel import global_sum
+from ...runtime.parallel import collectively, global_sum
 from ..problem import Field, Kernel
 from .discretization import initial_values
 from .mechanics import Mechanics
@@ -72,8 +74,12 @@ class ElementOutputs(Outputs):
 
     def first_row(self) -> Row:
         if isinstance(self.kernel.body, Body):
-            return self.kernel.first_row()
-        row: Row = dict.fromkeys(self.kernel.columns, 0.0)
+            row: Row = self.kernel.first_row()
+            if self.kernel.has_varying_capacity and not all(field.initial.is_uniform for field in self.kernel.fields):
+                start = initial_values(self.kernel, self.space, self.space.quadrature_points)
+                row["mean_temperature"] = self._mean_at_points(0.0, start)
+            return row
+        row = dict.fromkeys(self.kernel.columns, 0.0)
         for field in self.kernel.fields:
             row |= self.read(field, np.full(self.space.layout.owned, field.initial.values[0]))
         return row
@@ -82,9 +88,30 @@ class ElementOutputs(Outputs):
         row = self._stress.row(time, self.space.by_node_of_cell(values)) if self._stress else {}
         for field, own in zip(self.kernel.fields, values, strict=True):
             row |= self.read(field, own)
-        return row
+        return row | (
+            {"mean_temperature": self._weighted_mean(time, values)} if self.kernel.has_varying_capacity else {}
+        )
+
+    @cached_property
+    def _laws(self) -> Laws:
+        return self.kernel.laws(self.space.quadrature_points.regions)
+
+    def _weighted_mean(self, time: float, values: Floats) -> float:
+        space, nodal = self.space, self.space.by_node_of_cell(values)
+        return self._mean_at_points(
+            time, np.array([space.quadrature_points.values(space.element, own) for own in nodal])
+        )
+
+    def _mean_at_points(self, time: float, unknowns: Floats) -> float:
+        """The temperature, weighted by the present heat capacity."""
+        at = self._laws.at(time, unknowns)
+        weights = collectively(self.comm, lambda: heat_capacity(at)) * self.space.quadrature_volumes
+        heat, capacity = global_sum(self.comm, [weights @ at.temperature, weights.sum()])
+        return float(heat / capacity)
 
     def value(self, time: float, values: Floats, column: str) -> float:
+        if column == "mean_temperature" and self.kernel.has_varying_capacity:
+            return self._weighted_mean(time, values)
         if (field := self.kernel.field(self.kernel.columns[column].quantity)) is None:
             return super().value(time, values, column)
         return float(self.read(field, values[self.kernel.fields.index(field)])[column])
@@ -111,6 +138,7 @@ class ElementOutputs(Outputs):
             unknowns = np.array([points.values(space.element, values) for values in nodal])
             if row == 0:
                 unknowns = initial_values(kernel, space, points)
+            unknowns = np.maximum(unknowns, [[equation.floor] for equation in kernel.equations])
             pairs = zip(kernel.fields, unknowns, strict=True)
             fields = {field.name: values * field.scale[points.regions] for field, values in pairs}
             more, stretch = self._stress.fields(record.times[row], nodal, points) if self._stress else ({}, 0.0)

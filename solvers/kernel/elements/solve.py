@@ -40,10 +40,7 @@ def solve_by_elements(
         else:
             found = (_modes(outputs, field, chosen.stepping.shortest, progress) for field in kernel.fields)
             modes, shapes = zip(*found, strict=True)
-            integrator = ModalIntegrator(
-                kernel, modes, lambda index: shapes[index], outputs, space.frame.dimension
-            ).solve()
-            solution = integrator
+            solution = ModalIntegrator(kernel, modes, shapes.__getitem__, outputs, space.frame.dimension).solve()
             solution = replace(solution, summary=solution.summary | Summary(modes=sum(map(len, shapes))))
     unknowns = space.layout.size * len(kernel.fields) + (mechanics.forms.layout.size if mechanics else 0)
     sizes = Summary(unknowns=unknowns, cells=int(global_sum(space.comm, len(space.regions))), degree=space.degree)
@@ -73,4 +70,4 @@ def _modes(outputs: ElementOutputs, field: Field, shortest: float, progress: Pro
             surface_inflow=-forms.exchange(transfer),
             read=lambda vectors: outputs.read(field, vectors),
         )
-        return reduce(problem, slowest, max(1 / shortest, 10 * slowest), progress)
+        return reduce(problem, slowest, max(1 / kernel.span_to_resolve(field, shortest), 10 * slowest), progress)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ....model.arrays import Floats
+from ....model.columns import KERNEL_PARTS
 from ...driver.level import Outputs, Record, Row, solve_level
 from ...monitors.extremes import Samples
 from ...monitors.monitors import Monitors, first_crossing
@@ -76,7 +77,10 @@ class ModalIntegrator:
     def _scan(self, rows: Floats, per_decade: int) -> Floats:
         if self.euler_step:  # Looking must not add steps.
             return np.union1d(rows, breakpoints.snapped(np.arange(0, rows[-1], self.euler_step), rows))
-        return breakpoints.scan(self.kernel.signals, rows, per_decade)
+        return breakpoints.scan(self.kernel.signals, rows, self._shortest(rows), per_decade)
+
+    def _shortest(self, rows: Floats) -> float:
+        return min(breakpoints.shortest_span(self.kernel.signals, rows), self.kernel.quickest)
 
     @timed("outputs and monitors")
     def run(self, first_row: Row, monitors: Monitors) -> Record:
@@ -95,42 +99,49 @@ class ModalIntegrator:
             earlier = np.array([stop - 1e-5 * (stop - times[-2])])
             before = self._columns(earlier, self._amplitudes(earlier))
             slopes = {name: float(history[name][-1] - before[name][0]) / (stop - earlier[0]) for name in history}
-        if len(times) > 1:
-            self._monitor(times, monitors)
+        self._monitor(times, monitors)
         triples = zip(kernel.names, self.modes, amplitudes, strict=True)
         imbalances = {name: imbalance(modes, evolved, times) for name, modes, evolved in triples}
         return Record(times, history, lambda row: self.values(times[row], amplitudes, row), slopes, imbalances)
 
     def _monitor(self, rows: Floats, monitors: Monitors) -> None:
         """Look between the rows too: an extreme often comes early, or just after the air changes."""
-        kernel, case = self.kernel, self.kernel.case
-        if monitors.targets:  # A target that is the stop condition too may be met a hair after it.
+        kernel, heat = self.kernel, self.kernel.field("temperature")
+        if monitors.targets and len(rows) > 1:  # A target that is the stop condition too may be met a hair after it.
             monitors.search(np.append(self._scan(rows, 16), rows[-1] * (1 + 1e-6)), self._column)
-        limits = (case.grain.safe_temperature, case.grain.seed_temperature, case.optimize)
-        if kernel.field("temperature") and (kernel.has_stress or any(limit is not None for limit in limits)):
-            # Two columns are cheap to scan finely, and they peak when the whole kernel does, or nearly.
-            fine = self._scan(rows, 16)
-            peaks = [fine[self._column(name, fine).argmax()] for name in ("surface_temperature", "center_temperature")]
-            times = np.union1d(self._thinned(rows), [0.0, *peaks])
-            self._seek("hottest_grain", partial(kernel.samples, surface=slice(0)), times, times, monitors)
-        if kernel.has_stress:  # Its rows have been seen.
-            times = self._thinned(rows)
-            new = np.setdiff1d(times, rows)
-            self._seek("peak_tension", self.outputs.samples, new, np.union1d(times, rows), monitors)
+        if not heat and not kernel.has_stress:
+            return
+        times = np.unique([0.0, rows[-1]])
+        is_monotone = heat and heat.air.is_constant and heat.initial.is_uniform and not heat.source.any()
+        can_peak = len(rows) > 1 and (kernel.has_stress or kernel.may_boil or not is_monotone)
+        if can_peak:
+            times = np.unique([*times, *self._thinned(rows), *self._likely_peaks(rows)])
+        known, rows_of = self._amplitudes(times), {time: row for row, time in enumerate(times)}
+
+        def samples(time: float) -> Samples:
+            amplitudes = known if time in rows_of else self._amplitudes(np.array([time]))
+            return self.outputs.samples(time, self.values(time, amplitudes, rows_of.get(time, 0)))
+
+        for time in times.tolist():
+            if can_peak and not self.euler_step:
+                monitors.follow(time, samples)
+            else:
+                monitors.observe(time, samples(time))
+        if can_peak and not self.euler_step:
+            monitors.pause(samples)
+
+    def _likely_peaks(self, rows: Floats) -> list[float]:
+        """A few columns are cheap to scan finely, and they peak when the whole kernel does, or nearly."""
+        fine, signs = self._scan(rows, 16), []
+        for field in self.kernel.exchanged:
+            if field.name == "temperature" or self.kernel.has_stress:
+                mean, *ends = (self._column(field.column(part), fine) for part in KERNEL_PARTS)
+                signs += ends if field.name == "temperature" else []
+                signs += [mean - end for end in ends] if self.kernel.has_stress else []
+        return [fine[values.argmax()] for values in signs]
 
     def _thinned(self, rows: Floats) -> Floats:
-        """Times at which the whole body can be afforded."""
+        """Times at which the whole body can be afforded. With stress, the rows have been seen."""
         times = self._scan(rows, 4 if self.dimension == 1 else 2)
-        times = times[times >= breakpoints.shortest_span(self.kernel.signals, rows) / 100]
-        return times[:: 1 + len(times) // (1000 if self.dimension == 1 else 150)]
-
-    def _seek(self, name: str, sample: Callable[..., Samples], new: Floats, times: Floats, monitors: Monitors) -> None:
-        """Show the monitors the `new` ones of the `times`, and then keep halving the spans beside the extreme."""
-        for _ in range(1 if self.euler_step else 11 if self.dimension == 1 else 4):
-            amplitudes = self._amplitudes(new) if len(new) else []
-            for row, time in enumerate(new.tolist()):
-                monitors.observe(time, sample(time, self.values(time, amplitudes, row)))
-            times = np.union1d(times, new)
-            best = int(np.searchsorted(times, monitors.extremes[name].time))
-            around = times[max(1, best - 1) : best + 2]
-            new = (around[1:] + around[:-1]) / 2
+        times = np.setdiff1d(times[times >= self._shortest(rows) / 100], rows)
+        return times[:: 1 + len(times) // (300 if self.dimension == 1 else 150)]

@@ -1,0 +1,84 @@
+"""How far two solutions differ, in the measure of the tolerance. docs/models.md says what each error is a share of."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model import units
+from ...model.arrays import Floats
+from .solution import Solution
+from .summary import KINDS, Extreme
+
+# Stress, strain, times and totals are allowed this many times the share that the tolerance allows a field.
+ALLOWANCE = 10
+_OF_FIELD = {units.TEMPERATURE: "mean_temperature", units.MOISTURE: "mean_moisture"}
+FINAL_SPOTS = ("warmest_spot", "coldest_spot", "wettest_layer", "driest_layer")
+_TIMES = ("stop_time", "time_to_target_moisture", "time_to_target_temperature")
+_OF_THEMSELVES = ("peak_strength_ratio", "largest_strain", "fan_power", "fan_hours", "fan_energy", "heater_energy")
+SHARES = ("share_above_target_moisture", "share_above_target_temperature")
+
+
+class Discrepancy(NamedTuple):
+    """An error, with the column or the answer that has it and the time at which it does."""
+
+    size: float
+    name: str = ""
+    time: float | None = None
+
+
+def measured_answers(solution: Solution) -> dict[str, tuple[float, float]]:
+    """Each answer of the summary that depends on the discretization, and the change that counts as an error of 1."""
+    values = {name: own.value if isinstance(own, Extreme) else own for name, own in solution.summary.answers.items()}
+    scales, found = solution.scales, {}
+    for name, value in values.items():
+        if name in ("hottest_grain", *FINAL_SPOTS):
+            found[name] = value, scales[_OF_FIELD[KINDS[name]]]
+        elif name in _TIMES:  # One level may just reach what the other just misses.
+            value = float(solution.times[-1]) if math.isnan(value) else value
+            found[name] = value, ALLOWANCE * value
+        elif name in _OF_THEMSELVES:
+            # The floor is for a strain or a strength ratio that is round-off.
+            found[name] = value, ALLOWANCE * max(abs(value), 1e-6)
+        elif name in SHARES:
+            found[name] = value, ALLOWANCE
+        elif name == "peak_tension":
+            found[name] = value, scales[name]
+        elif name == "pressure_drop":
+            found[name] = value, abs(value)
+    if (moisture := solution.history.get("mean_moisture")) is not None and solution.final_slopes is None:
+        removed, whole = float(moisture[0] - moisture[-1]), scales["mean_moisture"]
+        found["water_removed"] = removed, min(whole, ALLOWANCE * max(abs(removed), 0.01 * whole))
+    return found
+
+
+def errors_against(reference: Solution, other: Solution) -> dict[str, Floats]:
+    """For each column that both have, the differences at the times that both reached, as shares of its scale."""
+    stopped = [solution.final_slopes is not None for solution in (reference, other)]
+    count = min(len(reference.times) - stopped[0], len(other.times) - stopped[1])
+    errors = {}
+    for name, values in reference.history.items():
+        if name not in other.history:
+            continue
+        difference = other.history[name][:count] - values[:count]
+        if reference.final_slopes is not None and stopped[1]:
+            # The last rows are at slightly different times.
+            drift = reference.final_slopes[name] * (other.times[-1] - reference.times[-1])
+            difference = np.append(difference, other.history[name][-1] - values[-1] - drift)
+        errors[name] = np.abs(difference) / reference.scales[name]
+    return errors
+
+
+def discrepancies(reference: Solution, other: Solution) -> list[Discrepancy]:
+    """The differences between two solutions in each column and each answer, the largest first."""
+    found = [Discrepancy(0.0)]
+    for name, errors in errors_against(reference, other).items():
+        if len(errors):
+            found.append(Discrepancy(float(errors.max()), name, float(reference.times[errors.argmax()])))
+    for name, (value, scale) in reference.answers.items():
+        if name in other.answers and (change := abs(other.answers[name][0] - value)):
+            extreme = getattr(reference.summary, name)
+            time = extreme.time if isinstance(extreme, Extreme) else None
+            found.append(Discrepancy(change / max(scale, other.answers[name][1]), name, time))
+    found = [own._replace(size=math.inf) if math.isnan(own.size) else own for own in found]
+    return sorted(found, key=lambda own: -own.size)
