@@ -3,21 +3,27 @@
 import numpy as np
 from measuring import at_most, note
 
-from grainfem.validation.random_cases import KINDS, trial
-
-COUNT = 240
+from grainfem.validation import nonlinear_cases, random_cases
 
 
 def honesty(folder):
-    trials = [trial(seed) for seed in range(COUNT)]
-    met = [item for item in trials if item.is_met]
-    at_most(
-        f"worst true error over its tolerance, of {COUNT} cases",
-        np.max([item.error / item.tolerance for item in met]),
-        1,
-        "×",
-    )
-    note(f"{COUNT - len(met)} runs said that they could not meet their tolerance")
-    for kind in dict.fromkeys(KINDS):
-        shares = [item.error / item.tolerance for item in met if item.kind == kind]
-        note(f"{kind}: {len(shares)} cases, worst {max(shares):.2f}")
+    report([random_cases.trial(seed) for seed in range(240)])
+
+
+def nonlinear(folder):
+    report([nonlinear_cases.trial(seed) for seed in range(150)])
+
+
+def report(trials):
+    for item in trials:
+        verdict = "met" if item.is_met else "gave up"
+        errors = f"error {item.error:.2g}, estimate {item.estimate:.2g}, reference to {item.doubt:.1g}"
+        note(f"seed {item.seed}, {item.kind}: tolerance {item.tolerance:.2g} {verdict}, {errors} {item.worst}")
+    for kind in dict.fromkeys(item.kind for item in trials):
+        shares = [item.error / item.tolerance for item in trials if item.kind == kind]
+        note(f"{kind}: {len(shares)} cases, worst {max(shares):.2f} of the tolerance")
+    ratios = np.quantile([item.error / item.estimate for item in trials if item.estimate], [0.1, 0.5, 0.9, 1])
+    note("true error over estimate: {:.2g}, {:.2g} and {:.2g} at 10, 50 and 90 %, and at most {:.2g}".format(*ratios))
+    worst = np.max([item.error / item.tolerance for item in trials if item.is_met])
+    at_most(f"worst true error over a tolerance that was claimed, of {len(trials)} cases", worst, 1, "×")
+    at_most("runs that gave up", 100 * np.mean([not item.is_met for item in trials]), 2, "%")

@@ -17,7 +17,7 @@ def main():
         group.__name__: group
         for group in (
             against_peers.peers, commands.commands, commands.sweep, commands.weather,
-            scaling.large_kernel, scaling.large_bin, scaling.many_rows, honesty.honesty,
+            scaling.large_kernel, scaling.large_bin, scaling.many_rows, honesty.honesty, honesty.nonlinear,
         )
     }  # fmt: skip
     parser = argparse.ArgumentParser(description=__doc__)

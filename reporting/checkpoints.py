@@ -18,12 +18,12 @@ from typing import IO, Any
 import numpy as np
 
 from ..model.arrays import Floats
-from ..model.case.case import Case
 from ..model.case.fingerprints import fingerprint, first_difference
 from ..model.columns import Columns
 from ..model.errors import InputError
 from ..solvers.driver.checkpoint import Checkpoint, SteppedSystem
 from ..solvers.driver.level import Outputs, Record
+from ..solvers.kernel.problem import Kernel
 from ..solvers.results.solution import Solution
 from ..solvers.runtime.parallel import Comm, collectively, global_sum, on_root
 from ..solvers.runtime.progress import timed
@@ -57,17 +57,13 @@ def _decoded(item: dict[str, Any]) -> Any:
     return np.array(item["__array__"], dtype=float).reshape(item["shape"]) if "__array__" in item else item
 
 
-def _keys(discretization: Any) -> list[str]:
-    """Today's key of a discretization, and its key in format 1."""
-    texts = repr(discretization), description_in_1(repr(discretization))
-    return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]
-
-
 class Checkpoints:
     """The `LevelStore` of a folder of results. Finished levels are kept as their histories."""
 
-    def __init__(self, results: Path, case: Case, comm: Comm, resume: bool) -> None:
-        self.path, self._case, self._comm = results / FOLDER, case, comm
+    def __init__(self, results: Path, kernel: Kernel, comm: Comm, resume: bool) -> None:
+        self.path, self._case, self._comm = results / FOLDER, kernel.case, comm
+        # Format 1 weighted the mean temperature by the first heat capacity, so its rows may be of no use.
+        self._takes_format_1 = not kernel.has_varying_capacity
         self._is_outdated = False
         self._saved: dict[str, Any] = on_root(comm, lambda: self._opened(results, resume))
         self.is_resumed = bool(self._saved["solved"] or self._saved["loop"])
@@ -103,12 +99,17 @@ class Checkpoints:
         saved = json.loads(index.read_text(encoding="utf-8"), object_hook=_decoded) if index.exists() else fresh
         return checkpoint_from_1(saved) if saved["format"] == 1 else saved
 
+    def _keys_of(self, discretization: Any) -> list[str]:
+        """Today's key of a discretization, and its key in format 1."""
+        texts = [repr(discretization), *[description_in_1(repr(discretization))] * self._takes_format_1]
+        return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]
+
     def finished(self, discretization: Any) -> Solution | None:
         solved = self._saved["solved"]
-        return next((Solution(**solved[key]) for key in _keys(discretization) if key in solved), None)
+        return next((Solution(**solved[key]) for key in self._keys_of(discretization) if key in solved), None)
 
     def begin(self, discretization: Any) -> None:
-        self._keys, self._writer, self._chunks, self._rows_stored = _keys(discretization), None, [], 0
+        self._keys, self._writer, self._chunks, self._rows_stored = self._keys_of(discretization), None, [], 0
 
     def finish(self, solution: Solution) -> None:
         names = ("times", "history", "scales", "final_slopes", "evident_error", "answers", "is_exact")

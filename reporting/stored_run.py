@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ..model.errors import SolveError
-from ..solvers.convergence import Interrupted
+from ..solvers.convergence import KeyboardInterruptWithResult
 from ..solvers.kernel.simulation import Simulation
 from ..solvers.run import Outcome, outcome_of, simulate
 from ..solvers.runtime.parallel import ALONE, WORLD
@@ -23,7 +23,7 @@ def run_into(path: Path, simulation: Simulation, resume: bool, progress: Progres
     watch = Stopwatch()
     try:
         with result_folder(path, "run", RESULT_FILES, WORLD) as folder:
-            checkpoints = Checkpoints(folder.path, simulation.kernel.case, WORLD, resume)
+            checkpoints = Checkpoints(folder.path, simulation.kernel, WORLD, resume)
             try:
                 outcome = simulate(simulation, progress, checkpoints)
             except SolveError:
@@ -34,7 +34,7 @@ def run_into(path: Path, simulation: Simulation, resume: bool, progress: Progres
             if checkpoints.is_level_restarted:
                 summary["notes"].append("The checkpoint was made on another discretization, so its level began again.")
             write_result(folder.staging, outcome.solution, summary, WORLD, progress)
-    except Interrupted as interrupt:
+    except KeyboardInterruptWithResult as interrupt:
         if WORLD.rank == 0:
             _keep(path, outcome_of(simulation, interrupt.best, simulation.describe(), watch.seconds()), interrupt)
         raise
@@ -42,7 +42,7 @@ def run_into(path: Path, simulation: Simulation, resume: bool, progress: Progres
     return outcome, summary
 
 
-def _keep(path: Path, outcome: Outcome, interrupt: Interrupted) -> None:
+def _keep(path: Path, outcome: Outcome, interrupt: KeyboardInterruptWithResult) -> None:
     """The other ranks stopped wherever they were, so this one works alone, and without the fields that they hold."""
     summary: dict[str, Any] = summary_record(outcome) | {"resumed": False, "interrupted": True}
     if (path / "summary.json").exists() and not read_result(path).summary.get("interrupted"):

@@ -84,10 +84,11 @@ class Converged:
         return self.error.size
 
 
-class Interrupted(KeyboardInterrupt):
+class KeyboardInterruptWithResult(KeyboardInterrupt):
     """An interrupt that came when a level had been finished."""
 
     def __init__(self, best: Converged) -> None:
+        super().__init__()
         self.best = replace(best, setback="the run was interrupted")
 
 
@@ -142,7 +143,7 @@ def _best_of(levels: Iterator[Converged], task: Refinable, least_level: int) -> 
     except KeyboardInterrupt:
         if best.solution.fields is None or task.is_fixed:
             raise
-        raise Interrupted(best) from None
+        raise KeyboardInterruptWithResult(best) from None
     return best
 
 

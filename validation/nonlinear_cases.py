@@ -140,7 +140,7 @@ def case_of(experiment: Experiment) -> dict[str, Any]:
 def _answers_on(experiment: Experiment, fineness: int, accuracy: float) -> dict[str, Any]:
     """The columns after time 0 and the summary's answers, on one grid."""
     air, end, (quantity, goal) = experiment.air, experiment.times[-1], experiment.target
-    grid = Grid(experiment.grain, air, (8 if air.height else 24) * fineness, 12 * fineness)
+    grid = Grid(experiment.grain, air, (10 if air.height else 24) * fineness, 16 * fineness)
     at, starts = grid.solve(end, accuracy), [start for start, _ in air.steps]
     states = at(experiment.times)
     columns, prefix = grid.columns(states), "middle." * bool(air.height)
@@ -184,8 +184,8 @@ def _errors(experiment: Experiment, reference: dict[str, Any], other: dict[str, 
 def _reference(experiment: Experiment, tolerance: float) -> tuple[dict[str, Any], float]:
     """The extrapolated answers, and how much the last doubling of the grid changed them."""
     accuracy = min(1e-5, tolerance / 300)
-    fine, best, doubt = _answers_on(experiment, 1, accuracy), {}, np.inf
-    for doubling in range(1, _DOUBLINGS - 2 * bool(experiment.air.height)):
+    fine, best, doubt = _answers_on(experiment, 1, accuracy), dict[str, Any](), np.inf
+    for doubling in range(1, _DOUBLINGS - bool(experiment.air.height)):
         coarse, fine, before = fine, _answers_on(experiment, 2**doubling, accuracy), best
         best = {name: values + (values - coarse[name]) / 3 for name, values in fine.items()}
         if before and (doubt := max(_errors(experiment, best, before).values())) < _REFERENCE_SHARE * tolerance:

@@ -12,7 +12,8 @@ from .summary import KINDS, Extreme
 
 # Stress, strain, times and totals are allowed this many times the share that the tolerance allows a field.
 ALLOWANCE = 10
-_OF_FIELD = {units.TEMPERATURE: "mean_temperature", units.MOISTURE: "mean_moisture"}
+# An extreme is measured like this column, but against no less than this range: the means may hardly move.
+_OF_FIELD = {units.TEMPERATURE: ("mean_temperature", 1.0), units.MOISTURE: ("mean_moisture", 0.01)}
 FINAL_SPOTS = ("warmest_spot", "coldest_spot", "wettest_layer", "driest_layer")
 _TIMES = ("stop_time", "time_to_target_moisture", "time_to_target_temperature")
 _OF_THEMSELVES = ("peak_strength_ratio", "largest_strain", "fan_power", "fan_hours", "fan_energy", "heater_energy")
@@ -33,7 +34,8 @@ def measured_answers(solution: Solution) -> dict[str, tuple[float, float]]:
     scales, found = solution.scales, {}
     for name, value in values.items():
         if name in ("hottest_grain", *FINAL_SPOTS):
-            found[name] = value, scales[_OF_FIELD[KINDS[name]]]
+            column, least = _OF_FIELD[KINDS[name]]
+            found[name] = value, max(scales[column], least, abs(value - solution.history[column][0]))
         elif name in _TIMES:  # One level may just reach what the other just misses.
             value = float(solution.times[-1]) if math.isnan(value) else value
             found[name] = value, ALLOWANCE * value

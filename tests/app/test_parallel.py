@@ -24,6 +24,7 @@ from support import (
 
 import grainfem
 from grainfem.validation.beds import COLUMN
+from grainfem.validation.drying import WHEAT
 
 DUCT = {
     "bed.shape": "bin", "bed.radius": 2, "bed.inlets": [{"side": "floor", "to": 1}], "bed.conductivity": 0.2,
@@ -53,6 +54,8 @@ def test_any_number_of_ranks_gives_the_same_result(tmp_path, base, changes, coun
         result = grainfem.open_result(tmp_path / "out")
         assert result.summary["ranks"] == ranks
         assert largest_difference(alone.history, result.history) < 1e-8
+        for key in alone.summary.keys() & {"hottest_grain", "peak_tension", "warmest_spot"}:
+            assert result.summary[key]["value"] == pytest.approx(alone.summary[key]["value"], rel=1e-6)
         assert result.mesh().n_cells == alone.mesh().n_cells
         assert result.mesh()["temperature"].min() == pytest.approx(alone.mesh()["temperature"].min())
 
@@ -87,6 +90,32 @@ def test_another_mpis_launcher_is_refused(tmp_path, variables):
     assert not (tmp_path / "results").exists()
 
 
+def test_slurms_variables_in_a_shell_refuse_nothing_but_its_own_task_is_checked(tmp_path):
+    shell = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_JOB_ID": "1", "SLURM_TASK_PID": "1"}
+    assert "maize" in succeeded("materials", environment=shell | {"PMI_SIZE": "4", "PMI_RANK": "0"}).stdout
+    succeeded("run", case_file(tmp_path), cwd=tmp_path, environment=shell)
+    task = command("-c", "SLURM_TASK_PID=$$ exec grainfem run case.toml", program="sh", cwd=tmp_path, environment=shell)
+    assert task.returncode == 2 and "4 separate copies" in task.stderr
+
+
+def test_an_old_libfabric_on_the_path_is_not_used(tmp_path):
+    (tmp_path / "old.c").write_text("int fi_version(void) { return 1; }")
+    succeeded("-shared", "-Wl,-soname,libfabric.so.1", "-o", "libfabric.so.1", "old.c", program="cc", cwd=tmp_path)
+    for ranks in (1, 2):
+        succeeded("run", case_file(tmp_path), ranks=ranks, cwd=tmp_path, environment={"LD_LIBRARY_PATH": str(tmp_path)})
+
+
+def test_two_ranks_run_and_keep_their_compiled_forms_where_there_are_no_locks(tmp_path):
+    script = "import fcntl, sys, grainfem\ndef refuse(*_): raise OSError(38, 'no locks')\nfcntl.flock = refuse\n"
+    script += "grainfem.run(sys.argv[1], 'out')"
+    path, cache = case_file(tmp_path, {"solver.method": "axisymmetric"}), {"XDG_CACHE_HOME": str(tmp_path)}
+    libraries = []
+    for _ in range(2):
+        succeeded("-c", script, path, program="python", ranks=2, cwd=tmp_path, environment=cache)
+        libraries.append({file: file.stat().st_mtime for file in tmp_path.glob("grainfem/**/*.so")})
+    assert libraries[0] and libraries[0] == libraries[1]
+
+
 def test_an_unmet_tolerance_writes_its_best_and_exits_1(tmp_path):
     done = command("run", case_file(tmp_path, {"solver.tolerance": 1e-17}), "-o", tmp_path / "out")
     assert done.returncode == 1 and "was not met" in done.stderr
@@ -115,12 +144,15 @@ CONTROLLED = DUCT | {
 }  # fmt: skip
 SLOW_KERNEL = CORE_SHELL | ELASTIC | {"physics": ["heat", "moisture", "stress"], "time": {"end": 30, "every": 1}}
 SLOW_KERNEL |= {"solver": {"method": "axisymmetric", "time_step": 0.1, "tolerance": 0.01}}
+SORBING = CONTROLLED | {key: WHEAT[key] for key in ("physics", "grain")} | {"initial.moisture": 0.16}
+SORBING |= {"air.relative_humidity": 0.6, "solver": {"mesh_size": 0.4, "time_step": 100}, "time.end": 3e4}
 
 
 @pytest.mark.parametrize(
     ("base", "changes", "ranks", "number", "keys"),
     [
         (COLUMN, CONTROLLED, (2, 1), signal.SIGKILL, ("fan_hours", "fan_energy", "fan_starts", "steps")),
+        (COLUMN, SORBING, (2, 3), signal.SIGKILL, ("fan_hours", "water_removed", "steps")),
         (SPHERE, SLOW_KERNEL, (1, 2), signal.SIGTERM, ("largest_strain", "steps")),
     ],
 )

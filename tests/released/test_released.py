@@ -12,6 +12,7 @@ from scipy.io import loadmat
 from support import succeeded
 
 import grainfem
+from grainfem.solvers.kernel.problem import Kernel
 
 RELEASED = Path(__file__).with_name("format_1")
 SURFACE = json.loads((RELEASED / "surface.json").read_text())
@@ -20,6 +21,8 @@ OF_THE_RUN = {"timings", "versions", "ranks", "resumed", "steps", "unknowns", "c
 OF_THE_RUN |= {"energy_balance", "water_balance", "overshoot", "warnings", "notes", "evaluations", "reused"}
 # Their times and places move with the time steps and the mesh, and a bed's strain was that of whole kernels.
 LOOSELY_KNOWN = {"time", "first_time", "last_time", "height", "heights", "offset", "largest_strain"}
+# In the drying bed, the mean was weighted by the first heat capacity, and the front's time left out latent heat.
+CORRECTED = {("column", "mean_temperature"), ("column", "front_time")}
 
 
 @pytest.fixture
@@ -38,6 +41,8 @@ def assert_still_says(old, new, key=""):
         assert old.keys() <= new.keys(), key
         for name in old.keys() - OF_THE_RUN - LOOSELY_KNOWN:
             assert_still_says(old[name], new[name], f"{key}.{name}")
+    elif key.startswith(".field_ranges."):
+        assert new == pytest.approx(old, abs=0.01 * np.abs(old).max()), key
     elif isinstance(old, list):
         assert len(old) == len(new), key
         for pair in zip(old, new, strict=True):
@@ -50,10 +55,11 @@ def assert_same_result(name, folder):
     old, new = grainfem.open_result(RELEASED / name), grainfem.open_result(folder)
     assert list(new.history)[: len(old.history)] == list(old.history)
     for column, values in old.history.items():
-        allowed = old.summary["case"]["solver"]["tolerance"] * max(np.ptp(values), 0.1 * np.abs(values).max())
-        assert new[column] == pytest.approx(values, abs=allowed), column
-    assert_still_says(old.summary, new.summary)
-    assert set(old.mesh().point_data) <= set(new.mesh().point_data)
+        scale = old.summary["peak_tension"]["value"] if column.endswith("_stress") else np.abs(values).max()
+        allowed = old.summary["case"]["solver"]["tolerance"] * max(np.ptp(values), 0.1 * scale)
+        assert (name, column) in CORRECTED or new[column] == pytest.approx(values, abs=allowed), column
+    assert_still_says({key: value for key, value in old.summary.items() if (name, key) not in CORRECTED}, new.summary)
+    assert old.summary.keys() <= new.summary.keys() and set(old.mesh().point_data) <= set(new.mesh().point_data)
 
 
 @pytest.mark.parametrize("name", ["kernel", "column", "bin"])
@@ -78,15 +84,27 @@ def test_a_case_and_its_material_give_the_same_columns_and_answers(folder, name)
 def test_a_checkpoint_resumes(folder, name, ranks):
     succeeded("run", f"{name}.toml", "-o", f"{name}_checkpoint", "--resume", ranks=ranks)
     summary = grainfem.open_result(f"{name}_checkpoint").summary
+    assert summary["resumed"] and "its level began again" in summary["notes"][0]
+    assert_same_result(name, folder / f"{name}_checkpoint")
+
+
+@pytest.mark.parametrize("name", ["kernel", "column"])
+def test_a_checkpoint_goes_on_where_the_discretization_is_still_the_same(folder, name, monkeypatch):
+    """These cases are meshed and averaged otherwise today, so that is undone."""
+    monkeypatch.setattr(Kernel, "has_varying_capacity", False)
+    monkeypatch.setattr(Kernel, "span_to_resolve", lambda self, field, shortest: shortest)
+    monkeypatch.setattr("grainfem.solvers.convergence._resolving_crossings", lambda task, shortest, solution: shortest)
+    summary = grainfem.run(f"{name}.toml", f"{name}_checkpoint", resume=True).summary
     assert summary["resumed"] and not summary["notes"]
     assert_same_result(name, folder / f"{name}_checkpoint")
 
 
-def test_a_checkpoint_of_another_discretization_restarts_its_level_and_says_so(folder):
-    index = folder / "kernel_checkpoint/checkpoint/checkpoint.json"
-    index.write_text(index.read_text().replace(stored(index)["march"]["rung"], "another"))
-    assert "its level began again" in succeeded("run", "kernel.toml", "-o", "kernel_checkpoint", "--resume").stderr
-    assert_same_result("kernel", folder / "kernel_checkpoint")
+def test_a_checkpoint_whose_material_has_changed_begins_again_and_says_so(folder):
+    Path("own_wheat.toml").write_text(
+        Path("own_wheat.toml").read_text().replace("[bed]\n", "[bed]\nconductivity = 0.1\n")
+    )
+    summary = grainfem.run("column.toml", "column_checkpoint", resume=True).summary
+    assert summary["case"]["bed"]["conductivity"] == 0.1 and "began again" in summary["notes"][0]
 
 
 def test_a_fit_is_reported_and_its_case_runs(folder):

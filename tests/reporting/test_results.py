@@ -1,6 +1,7 @@
 import errno
 import json
 import math
+import pickle
 
 import jsonschema
 import numpy as np
@@ -126,3 +127,20 @@ def test_the_json_schema_takes_every_shipped_case_and_no_slip():
         document = json.loads(json.dumps(read_toml(path)[0], default=str))
         validator.validate(document)
     assert not validator.is_valid(document | {"grian": {}})
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_a_result_is_pickled_with_its_fields_and_takes_times_with_units(tmp_path, is_stored):
+    result = run({}, output=tmp_path if is_stored else None)
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.summary == result.summary and largest_difference(result.history, copy.history) == 0
+    assert (copy.mesh("0.16 min")["temperature"] == result.mesh(10)["temperature"]).all()
+    assert (result.functions("0.05 min")["temperature"].x.array == result.functions(3)["temperature"].x.array).all()
+
+
+def test_a_result_never_shows_the_fields_of_a_later_run(tmp_path):
+    results = run({}, output=tmp_path), grainfem.open_result(tmp_path)
+    run({"air.temperature": 90}, output=tmp_path)
+    for result in results:
+        with pytest.raises(grainfem.InputError, match="a later run has replaced"):
+            result.mesh()

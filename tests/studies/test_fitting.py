@@ -120,3 +120,27 @@ def test_the_shipped_fits_recover_what_made_their_data(name, truth):
 def test_a_bad_fit_is_refused(tmp_path, changes, cause):
     with pytest.raises(grainfem.InputError, match=cause):
         grainfem.fit(case(FIT | changes, SPHERE), curve(tmp_path / "a.csv"))
+
+
+def test_a_lumped_curve_gives_the_transfer_and_a_lower_bound_for_the_conductivity(tmp_path):
+    data = curve(tmp_path / "a.csv", biot=0.01, times=100 * TIMES, noise=0.1)
+    found = grainfem.fit(case(FIT | {"surface.heat_transfer": 2, "solver.tolerance": 1e-3}), data).summary["parameters"]
+    low, high = found["surface.heat_transfer"]["interval95"]
+    assert 0.6 < low < 0.9 < high < 1.3
+    assert found["grain.conductivity"]["value"] is None and 1e-3 < found["grain.conductivity"]["lower_bound"] < 0.18
+
+
+def test_times_with_no_unit_that_end_far_too_soon_are_doubted(tmp_path):
+    def is_doubted(changes):
+        fitted = grainfem.fit(case(FIT | changes), curve(tmp_path / "a.csv"))
+        return any("time_unit" in warning for warning in fitted.summary["warnings"])
+
+    assert is_doubted({"time": {"end": "40 h"}})
+    assert not is_doubted({}) and not is_doubted({"time": {"end": "40 h"}, "fit.time_unit": "s"})
+
+
+def test_a_fit_in_a_still_bed_has_the_biot_number_of_its_check(tmp_path):
+    bed = {"shape": "column", "height": 0.01, "ends": "fixed", "conductivity": 0.15, "porosity": 0.4}
+    changes = {"bed": bed, "surface": None, "air.velocity": 0, "air.top.temperature": 20, "solver.tolerance": 0.01}
+    fitted = grainfem.fit(case(changes | {"fit.parameters": ["grain.specific_heat"]}), curve(tmp_path / "a.csv"))
+    assert fitted.summary["derived"]["biot"]["value"] == pytest.approx(grainfem.check(fitted.case)["biot"])

@@ -82,7 +82,7 @@ class Grid:
     def __init__(self, grain: Grain, air: Exposure, cells: int, positions: int) -> None:
         self.grain, self.air, self.positions = grain, air, positions + 1 if air.height else 1
         even = np.linspace(0, 1, cells + 1)
-        crowded = 0.999 * (1 - (1 - even) ** (2 if air.height else 3)) + 0.001 * even
+        crowded = 0.999 * (1 - (1 - even) ** 3) + 0.001 * even
         bounds = np.append(0, grain.radii)
         self.r = np.append(0, [inner + (outer - inner) * crowded[1:] for inner, outer in pairwise(bounds)])
         self.layer, middle, n = (
@@ -150,8 +150,14 @@ class Grid:
             heat += 4186 * (temperature[:, 1:] + temperature[:, :-1]) / 2 * water
         if air.height:
             fog = _SHEDDING * air.heat_transfer / 1006 * np.maximum(humidity - humidity_over(outside, 1.0), 0)
-            water_in, heat_in = water_in + fog, heat_in + _vapor_heat(outside) * fog
-            rates[1:, -1] = self._air_rates(state[:, -1], np.column_stack([heat_in / 1006, water_in]))
+            taken = np.column_stack([heat_in / 1006, water_in])
+            # Fog settles at once, so what is shed at the end of a stretch is that of all of it.
+            shed = np.column_stack([_vapor_heat(outside) / 1006 * fog, fog])[1:]
+            rates[1:, -1] = self._air_rates(state[:, -1], (taken[1:] + taken[:-1]) / 2 + shed)
+            settled = (np.vstack([shed[0], shed]) + np.vstack([shed, shed[-1]])) / 2
+            heat_in, water_in = heat_in + 1006 * settled[:, 0], water_in + settled[:, 1]
+        else:  # One kernel has no air of its own, but SciPy's differences need every unknown to matter.
+            rates[:, -1] = [grain.temperature, grain.moisture] - state[:, -1]
         heat_gain, water_gain = (
             -np.diff(flux, prepend=0, append=-self.area * inflow[:, None])
             for flux, inflow in ((heat, heat_in), (water, water_in))
@@ -162,20 +168,22 @@ class Grid:
         return rates.ravel()
 
     def _air_rates(self, air: Any, taken: Any) -> Any:
-        """Each stretch of the column stores at its end what it is brought, less the mean of what its ends take."""
+        """Each stretch of the column stores at its end what it is brought, less what its grain takes."""
         length, surface = self.air.height / (self.positions - 1), (1 - POROSITY) * 3 / self.r[-1]
         brought = -DRY_AIR_DENSITY * self.air.speed * np.diff(air, axis=0) / length
-        return (brought - surface * (taken[1:] + taken[:-1]) / 2) / (POROSITY * DRY_AIR_DENSITY)
+        return (brought - surface * taken) / (POROSITY * DRY_AIR_DENSITY)
 
     def solve(self, end: float, accuracy: float) -> Callable[[Any], Any]:
         """Gives the states at any times."""
         nodes = self.shape[1]
         within = sparse.kron(sparse.eye(self.positions), sparse.diags([1.0] * 3, [-1, 0, 1], (nodes, nodes)))
         upstream = sparse.coo_array(([1.0, 1.0], ([nodes - 1] * 2, [nodes - 2, nodes - 1])), (nodes, nodes))
-        pattern = sparse.kron(within + sparse.kron(sparse.eye(self.positions, k=-1), upstream), np.ones((2, 2)))
+        within += sparse.kron(sparse.eye(self.positions, k=-1), upstream)
+        pattern = sparse.kron(within + sparse.kron(sparse.eye(self.positions, k=1), upstream.T), np.ones((2, 2)))
         least = np.ones(self.shape) * [3.0, 0.01]
         least[:, -1, 1] = 0.001
-        starts, state, pieces = [start for start, _ in self.air.steps if start < end], self.start(), []
+        starts, state = [start for start, _ in self.air.steps if start < end], self.start()
+        pieces: list[Any] = []
         for start, stop in pairwise([*starts, end]):
             found = integrate.solve_ivp(
                 lambda _, flat, since=start: self.rates(since, flat), (0, stop - start), state, "BDF",
@@ -229,7 +237,7 @@ class Grid:
             stiffness, swelling = modulus[cell : cell + 2].mean(0), free[cell : cell + 2].mean(0)
             ones, share = np.ones_like(stiffness), (outer - inner) / (outer + inner)
             slope = [[-(1 + nu) * ones, (1 + nu) * (1 - 2 * nu) / stiffness], [2 * stiffness, -2 * (1 - 2 * nu) * ones]]
-            step = share * np.moveaxis(slope, -1, 0) / (1 - nu)
+            step = share * np.moveaxis(np.array(slope), -1, 0) / (1 - nu)
             known = shots[cell] + step @ shots[cell]
             known[..., 0] -= 2 * step[..., 0] * swelling[:, None]
             shots[cell + 1] = np.linalg.solve(np.eye(2) - step, known)
