@@ -152,7 +152,7 @@ SORBING |= {"air.relative_humidity": 0.6, "solver": {"mesh_size": 0.4, "time_ste
     ("base", "changes", "ranks", "number", "keys"),
     [
         (COLUMN, CONTROLLED, (2, 1), signal.SIGKILL, ("fan_hours", "fan_energy", "fan_starts", "steps")),
-        (COLUMN, SORBING, (2, 3), signal.SIGKILL, ("fan_hours", "water_removed", "steps")),
+        (COLUMN, SORBING, (2, 2), signal.SIGKILL, ("fan_hours", "water_removed", "steps")),
         (SPHERE, SLOW_KERNEL, (1, 2), signal.SIGTERM, ("largest_strain", "steps")),
     ],
 )

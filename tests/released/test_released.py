@@ -22,7 +22,7 @@ OF_THE_RUN |= {"energy_balance", "water_balance", "overshoot", "warnings", "note
 # Their times and places move with the time steps and the mesh, and a bed's strain was that of whole kernels.
 LOOSELY_KNOWN = {"time", "first_time", "last_time", "height", "heights", "offset", "largest_strain"}
 # In the drying bed, the mean was weighted by the first heat capacity, and the front's time left out latent heat.
-CORRECTED = {("column", "mean_temperature"), ("column", "front_time")}
+CORRECTED = {("column", key) for key in ("mean_temperature", "time_to_target_temperature", "front_time")}
 
 
 @pytest.fixture
