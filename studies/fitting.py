@@ -244,6 +244,9 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
     rmse = [float(np.sqrt(np.mean(curve["residual"] ** 2))) for curve in curves]
     doubts = np.sqrt(np.diag(uncertainty.doubt))
     kernel = _kernel_of(*model.setting(0, best.variables))
+    # A value that was not determined is not worth a warning that it is unusual.
+    withheld = tuple(f"{name} is " for name, entry in parameters.items() if entry["value"] is None)
+    of_kernel = [warning for warning in kernel.warnings if not warning.startswith(withheld)]
     summary = {
         "format": FIT_FORMAT,
         "title": case.title,
@@ -265,7 +268,7 @@ def _result(case: Case, model: _Model, best: Minimum, uncertainty: Uncertainty, 
         ],
         "error_estimate": model.estimate,
         "evaluations": model.evaluations,
-        "warnings": _warnings(case, model, best, uncertainty, least_noise) + list(kernel.warnings),
+        "warnings": _warnings(case, model, best, uncertainty, least_noise) + of_kernel,
         "sources": sources_used(kernel.case, kernel.used_keys),
     }
     case = case.with_values(changes)
