@@ -41,7 +41,7 @@ def _of_tolerance(outcome: Outcome) -> Iterator[str]:
         if isinstance(extreme := getattr(summary, name, None), Extreme) and extreme.place.height is not None:
             error += f" and a height of {extreme.place.height:.3g} m"
         yield f"The tolerance of {tolerance:g} was not met: the error {error}, and {cause}. {advice}."
-    if doubts := [f"{name} ({size:.1g})" for size, name, _ in outcome.best.doubts if size > tolerance]:
+    if doubts := [f"{name} ({size:.2g})" for size, name, _ in outcome.best.doubts if size > tolerance]:
         yield (
             f"These answers have a larger error than the tolerance of {tolerance:g}: {', '.join(doubts)}. "
             "In 2D the mesh is not refined for them; a smaller solver.tolerance makes them surer."

@@ -28,8 +28,6 @@ class Refinable(ABC):
     """A problem and its levels of discretization."""
 
     problem: Problem
-    # The estimate is this many times the change between two levels.
-    caution = 1.0
     # Answers whose errors are only reported, since no affordable mesh is sure to settle them.
     unrefined: tuple[str, ...] = ()
     # No level below this one is accepted.
@@ -43,6 +41,10 @@ class Refinable(ABC):
     @property
     def shortest(self) -> float:
         return breakpoints.shortest_span(self.problem.signals, self.problem.case.time.rows)
+
+    def caution(self, name: str) -> float:
+        """The estimate for a column or an answer is this many times its change between two levels."""
+        return 1.0
 
     @abstractmethod
     def discretization(self, level: int, shortest: float, *, as_fixed: bool = False) -> Any:
@@ -117,7 +119,7 @@ def converge(task: Refinable, progress: Progress, least_level: int = 0, store: L
     if task.is_fixed:
         fixed = task.discretization(best.level, best.discretization.stepping.shortest, as_fixed=True)
         solution = solve(fixed, "fixed mesh or step", needs_fields=True)
-        error, doubts = _compared(task, best.solution, solution)
+        error, doubts = _parted(task, discrepancies(best.solution, solution))
         error = error._replace(size=error.size + (0.0 if task.has_coarse_reference else best.estimate))
         return Converged(solution, fixed, best.level, _with_evident(error, solution), doubts)
     if best.solution.fields is None:
@@ -164,19 +166,19 @@ def _levels(task: Refinable, solve: Callable[[Any, str], Solution]) -> Iterator[
             shortest = _resolving_crossings(task, shortest, solution)
         error, doubts = Discrepancy(0.0 if solution.is_exact else math.inf), tuple[Discrepancy, ...]()
         if previous is not None:
-            (change, doubts), last_change = _compared(task, solution, previous), change
-            error = _with_evident(_estimate(change, last_change, task.caution), solution)
+            found = [own._replace(size=own.size * task.caution(own.name)) for own in discrepancies(solution, previous)]
+            (change, doubts), last_change = _parted(task, found), change
+            error = _with_evident(_estimate(change, last_change), solution)
             allowed = case.solver.tolerance
             _log.info("level %d: the error is about %.2g in %s, and %g is allowed", level, *error[:2], allowed)
         yield Converged(solution, discretization, level, error, doubts)
         previous = solution
 
 
-def _compared(task: Refinable, reference: Solution, other: Solution) -> tuple[Discrepancy, tuple[Discrepancy, ...]]:
+def _parted(task: Refinable, found: list[Discrepancy]) -> tuple[Discrepancy, tuple[Discrepancy, ...]]:
     """The largest difference that refining must remove, and the differences that it need not."""
-    found = discrepancies(reference, other)
     doubts = tuple(own for own in found if own.name in task.unrefined)
-    return next(own for own in found if own not in doubts), doubts
+    return max(set(found) - set(doubts), key=lambda own: own[:2]), doubts
 
 
 def _resolving_crossings(task: Refinable, shortest: float, solution: Solution) -> float:
@@ -188,12 +190,12 @@ def _resolving_crossings(task: Refinable, shortest: float, solution: Solution) -
     return shortest
 
 
-def _estimate(change: Discrepancy, last_change: Discrepancy, caution: float) -> Discrepancy:
+def _estimate(change: Discrepancy, last_change: Discrepancy) -> Discrepancy:
     # Where the changes shrink slowly, those to come add up to more than this one.
     ratio = min(change.size / last_change.size, _SLOWEST_GAIN) if last_change.size else 0.0
-    size = caution * change.size * max(1.0, ratio / (1 - ratio))
+    size = change.size * max(1.0, ratio / (1 - ratio))
     # Two levels can agree by chance, so the change is not believed to shrink faster than it can.
-    least = caution * last_change.size / _FASTEST_GAIN
+    least = last_change.size / _FASTEST_GAIN
     return change._replace(size=size) if size >= least else last_change._replace(size=least)
 
 

@@ -16,8 +16,6 @@ from ..results.summary import Place
 from ..runtime.parallel import global_sum
 from .system import BedSystem
 
-_SWING = 2.0
-
 
 class BedFields:
     def __init__(self, system: BedSystem) -> None:
@@ -37,21 +35,25 @@ class BedFields:
         """Cell after cell, from values at the nodes."""
         return self.points.values(self._space.element, nodal[self._space.nodes])
 
-    def sample(self, nodal: Floats, quantity: str) -> Sample:
-        """For the extremes, without the swings that the polynomials make beside a front which they cannot resolve."""
+    def sample(self, nodal: Floats, quantity: str, cause: Floats | None = None) -> Sample:
+        """For the extremes, without the swings that the polynomials make beside a front which they cannot resolve.
+
+        A `cause` is a field whose swings this one follows.
+        """
         values = self.on_lattice(nodal).clip(*self.bounds[quantity])
         if self._bed.kernel.is_sorbing:
             # Sorption can take the grain past the values that drive it, so no bound shows what is a swing.
             # But a swing is about as large as its cell's highest term, and only what passes that counts.
-            order, axes = max(1, self._space.degree), range(1, self._space.shape.dimension + 1)
-            by_cell = values.reshape(-1, *(order + 1 for _ in axes))
-            swing = sum(np.abs(np.diff(by_cell, order, axis)).max(axis=tuple(axes), keepdims=True) for axis in axes)
-            values = (
-                by_cell.clip(*self._bed.ranges[quantity])
-                .clip(by_cell - _SWING * swing, by_cell + _SWING * swing)
-                .ravel()
-            )
+            swing = self._swing(values) + (0.0 if cause is None else self._swing(self.on_lattice(cause)))
+            by_cell = values.reshape(len(self._space.nodes), len(values) // max(1, len(self._space.nodes)))
+            values = by_cell.clip(*self._bed.ranges[quantity]).clip(by_cell - swing, by_cell + swing).ravel()
         return Sample(values, lambda at: place_of(self.points.coordinates[at]))
+
+    def _swing(self, on_lattice: Floats) -> Floats:
+        """[cell, 1]: twice the highest differences along each axis."""
+        order, axes = max(1, self._space.degree), tuple(range(1, self._space.shape.dimension + 1))
+        by_cell = on_lattice.reshape(-1, *(order + 1 for _ in axes))
+        return 2 * np.sum([np.abs(np.diff(by_cell, order, axis)).max(axis=axes) for axis in axes], axis=0)[:, None]
 
     def at_nodes(self, time: float, values: Floats) -> Floats:
         supply, (air, kernels) = self._system.supply, self._system.split(values)

@@ -12,6 +12,7 @@ from ..monitors.extremes import Sample, Samples, highest, lowest
 from ..results.solution import FieldSeries
 from ..results.summary import Place, Summary
 from ..runtime.parallel import collectively, global_sum
+from ..time import breakpoints
 from .fields import BedFields, place_of
 from .system import BedSystem
 
@@ -31,6 +32,7 @@ class BedOutputs(Outputs):
             for number, probe in enumerate(probes)
             for name, column in self._bed.probe_columns.items()
         }
+        self._jumps = breakpoints.jumps(self._bed.signals, self._bed.kernel.end)
         self._mass_shares = system.grain_volumes / global_sum(self.comm, system.grain_volumes.sum())
 
     def _at_probes(self, values: Floats) -> tuple[dict[str, Floats], Floats]:
@@ -84,13 +86,20 @@ class BedOutputs(Outputs):
         # Warming from outside peaks at the surface, and respiration at the centre.
         heat, condensing = kernels[:, kernel.names.index("temperature")], None
         centre = heat @ self._kernels.profile[0] if kernel.has_heat_source else -np.inf
-        hottest = self._fields.sample(np.maximum(heat[:, 0], centre), "temperature")
+        cause = air["temperature"] if kernel.is_sorbing and self._is_flushing(time) else None
+        hottest = self._fields.sample(np.maximum(heat[:, 0], centre), "temperature", cause)
         if kernel.may_boil or kernel.may_freeze:
             highest |= kernel.phase_samples(kernels.swapaxes(0, 1) @ self._kernels.profile[[0, -1]].T)
         if kernel.is_sorbing:  # Where the air, or the grain's surface, is colder than the air's dew point.
             excess = self._system.supersaturation(np.minimum(air["temperature"], heat[:, 0]), air["humidity_ratio"])
             condensing = self._space.coordinates[excess > 0, ::-1]
         return Samples(highest | {"hottest_grain": hottest}, condensing)
+
+    def _is_flushing(self, time: float) -> bool:
+        """Whether new air is still driving the old out of the pores, behind a front that no mesh resolves."""
+        bed, switches = self._bed, [at for at in self._system.supply.fan.switches[-2:] if at <= time]
+        age = time - max([self._jumps[np.searchsorted(self._jumps, time, "right") - 1], *switches])
+        return bool(age * bed.top_speed < 3 * bed.settings.porosity * bed.shape.height and bed.top_speed)
 
     def _stress_samples(self, time: float, states: Floats) -> dict[str, Sample]:
         kernels = self._kernels

@@ -120,7 +120,7 @@ class Bed:
         acting = dict.fromkeys((*self.kernel.stream.signals, *self.far_stream.signals, *wall))
         return tuple(signal for signal in acting if not signal.is_constant)
 
-    @property
+    @cached_property
     def top_speed(self) -> float:
         return max(map(abs, self.flow.bounds(self.kernel.end))) / self.shape.plan_area
 

@@ -44,12 +44,15 @@ class BedSimulation(Simulation):
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel, self.problem, solver = kernel, prepare_bed(kernel), kernel.case.solver
-        # At a point, the error of the lower degree used in 2D falls less steadily from level to level.
-        self.caution = 1.0 if self.problem.shape.dimension == 1 else 1.5
-        # And the last grain to change lies in corners where the air stands still.
+        # In 2D the last grain to change lies in corners where the air stands still.
         self.unrefined = () if self.problem.shape.dimension == 1 else (*FINAL_SPOTS, *SHARES)
         self.is_fixed = bool(solver.mesh_size or solver.time_step)
         self.has_coarse_reference = bool(solver.mesh_size)
+
+    def caution(self, name: str) -> float:
+        """The error falls less steadily with the lower degree used in 2D, and in the kernels' large central cell."""
+        is_central = name in self.problem.columns and self.problem.columns[name].part == "center"
+        return 1.5 if is_central or self.problem.shape.dimension == 2 else 1.0
 
     def discretization(self, level: int, shortest: float, *, as_fixed: bool = False) -> BedDiscretization | None:
         solver = self.kernel.case.solver

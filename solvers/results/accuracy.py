@@ -72,7 +72,7 @@ def errors_against(reference: Solution, other: Solution) -> dict[str, Floats]:
 
 
 def discrepancies(reference: Solution, other: Solution) -> list[Discrepancy]:
-    """The differences between two solutions in each column and each answer, the largest first."""
+    """The differences between two solutions in each column and each answer."""
     found = [Discrepancy(0.0)]
     for name, errors in errors_against(reference, other).items():
         if len(errors):
@@ -82,5 +82,4 @@ def discrepancies(reference: Solution, other: Solution) -> list[Discrepancy]:
             extreme = getattr(reference.summary, name)
             time = extreme.time if isinstance(extreme, Extreme) else None
             found.append(Discrepancy(change / max(scale, other.answers[name][1]), name, time))
-    found = [own._replace(size=math.inf) if math.isnan(own.size) else own for own in found]
-    return sorted(found, key=lambda own: -own.size)
+    return [own._replace(size=math.inf) if math.isnan(own.size) else own for own in found]

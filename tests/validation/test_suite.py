@@ -4,6 +4,7 @@ from support import succeeded
 import grainfem
 from grainfem.cli import execute
 from grainfem.solvers.kernel.classical import radial_modes
+from grainfem.validation import nonlinear_cases
 from grainfem.validation.suite import GROUPS
 
 
@@ -23,3 +24,10 @@ def test_a_planted_fault_is_a_miss(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(radial_modes.UnitBall, "conductance", property(lambda ball: 1.0001 * conductance(ball)))
     assert execute(["validate", "layers", "-o", str(tmp_path)]) == 1
     assert capsys.readouterr().out.count("MISS") == 1
+
+
+@pytest.mark.parametrize("seed", [164, 269])
+def test_beds_whose_first_two_levels_agree_on_something_wrong(seed):
+    """In one the air's first front seems to warm the grain, and in the other the kernels' centre lags."""
+    found = nonlinear_cases.trial(seed)
+    assert found.is_met and found.error < found.tolerance
