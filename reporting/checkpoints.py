@@ -25,6 +25,7 @@ from ..solvers.driver.checkpoint import Checkpoint, SteppedSystem
 from ..solvers.driver.level import Outputs, Record
 from ..solvers.kernel.problem import Kernel
 from ..solvers.results.solution import Solution
+from ..solvers.results.summary import Extreme, Summary
 from ..solvers.runtime.parallel import Comm, collectively, global_sum, on_root
 from ..solvers.runtime.progress import timed
 from ..solvers.time.trajectory import Snapshot
@@ -106,7 +107,11 @@ class Checkpoints:
 
     def finished(self, discretization: Any) -> Solution | None:
         solved = self._saved["solved"]
-        return next((Solution(**solved[key]) for key in self._keys_of(discretization) if key in solved), None)
+        found = next((dict(solved[key]) for key in self._keys_of(discretization) if key in solved), None)
+        if found is None:
+            return None
+        peak = found.pop("peak_tension", None)
+        return Solution(**found, summary=Summary(peak_tension=peak and Extreme(*peak)))
 
     def begin(self, discretization: Any) -> None:
         self._keys, self._writer, self._chunks, self._rows_stored = self._keys_of(discretization), None, [], 0
@@ -114,6 +119,8 @@ class Checkpoints:
     def finish(self, solution: Solution) -> None:
         names = ("times", "history", "scales", "final_slopes", "evident_error", "answers", "is_exact")
         self._saved["solved"][self._keys[0]] = {name: getattr(solution, name) for name in names}
+        if peak := solution.summary.peak_tension:  # Its time shapes the next level's mesh.
+            self._saved["solved"][self._keys[0]]["peak_tension"] = peak.value, peak.time
 
     def is_due(self, comm: Comm) -> bool:
         # Only the ranks that share a problem step together; any others follow their own clocks.

@@ -30,6 +30,8 @@ class Refinable(ABC):
     problem: Problem
     # Answers whose errors are only reported, since no affordable mesh is sure to settle them.
     unrefined: tuple[str, ...] = ()
+    # Whether the time at which stress peaks is known only from a solve.
+    regrades_for_peak = False
     # No level below this one is accepted.
     least_level = 0
     # Whether the case fixes a mesh or a step, and whether its mesh cannot be refined at all.
@@ -182,11 +184,12 @@ def _parted(task: Refinable, found: list[Discrepancy]) -> tuple[Discrepancy, tup
 
 
 def _resolving_crossings(task: Refinable, shortest: float, solution: Solution) -> float:
-    """A stop or a target may be reached sooner than any output, and must be resolved like one."""
+    """A stop, a target or a peak may come sooner than any output, and must be resolved like one."""
     targets = (solution.answers.get(f"time_to_target_{name}", (0, 0))[0] for name in ("moisture", "temperature"))
     shortest = min([shortest, *filter(None, targets)])
-    if stop := solution.stop_time:
-        return min(shortest, breakpoints.shortest_span(task.problem.signals, np.array([0, stop])))
+    peak = solution.summary.peak_tension if task.regrades_for_peak else None
+    for time in filter(None, (solution.stop_time, peak and peak.time)):
+        shortest = min(shortest, breakpoints.shortest_span(task.problem.signals, np.array([0, time])))
     return shortest
 
 

@@ -46,6 +46,7 @@ class BedSimulation(Simulation):
         self.kernel, self.problem, solver = kernel, prepare_bed(kernel), kernel.case.solver
         # In 2D the last grain to change lies in corners where the air stands still.
         self.unrefined = () if self.problem.shape.dimension == 1 else (*FINAL_SPOTS, *SHARES)
+        self.regrades_for_peak = kernel.is_sorbing
         self.is_fixed = bool(solver.mesh_size or solver.time_step)
         self.has_coarse_reference = bool(solver.mesh_size)
 

@@ -58,6 +58,7 @@ class KernelSimulation(Simulation):
         self.problem, self._onto = kernel.on_isosurfaces() if kernel.method in REDUCED else (kernel, None)
         self.has_own_mesh = isinstance(self.problem.body, MeshBody)
         self.is_fixed = bool(solver.mesh_size or solver.time_step or (solver.degree and self.has_own_mesh))
+        self.regrades_for_peak = kernel.is_sorbing and DIMENSION.get(kernel.method) == 1
         # Two coarse meshes can agree on a crust or a front that neither resolves.
         spans = [conductance_span(kernel, field) for field in kernel.exchanged]
         self.least_level = 2 * (DIMENSION.get(kernel.method) == 1 and any(most > 10 * least for least, most in spans))

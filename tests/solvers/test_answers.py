@@ -62,10 +62,10 @@ def test_the_peak_in_a_bed_whose_modulus_varies_is_that_of_its_first_kernel():
     changes = {"physics": ["heat", "moisture", "stress"], "initial": {"temperature": 20, "moisture": 0.25}}
     changes |= {"air": {"temperature": 55, "relative_humidity": 0.12, "velocity": 0.5}, "surface.heat_transfer": 90}
     changes |= {"time": {"end": 7200, "outputs": [3600, 7200]}}
-    in_bed = run(changes | {"bed.height": 0.02, "bed.conductivity": 0, "solver.tolerance": 0.01}, WHEAT_COLUMN).summary
+    in_bed = run(changes | {"bed.height": 0.02, "bed.conductivity": 0, "solver.tolerance": 0.03}, WHEAT_COLUMN).summary
     alone = run(changes | {"bed": None}, WHEAT_COLUMN).summary
     for key in ("peak_tension", "peak_strength_ratio"):
-        assert in_bed[key]["value"] == pytest.approx(alone[key]["value"], rel=0.02)
+        assert in_bed[key]["value"] == pytest.approx(alone[key]["value"], rel=0.01)
     assert alone["peak_tension"]["time"] < 200
 
 

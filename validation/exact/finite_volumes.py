@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from scipy import integrate, optimize, sparse, special
 
-from ...model.air.moist import saturation_pressure
-
 PRESSURE, DRY_AIR_DENSITY, POROSITY = 101_325.0, 1.1, 0.4
 HENDERSON = 2.3007e-5, 2.2857, 55.815
 POISSON_RATIO, EXPANSION = 0.3, 0.2
@@ -55,6 +53,15 @@ class Exposure:
     humidity_ratio: float | None = None
     height: float = 0.0
     speed: float = 0.0
+
+
+def saturation_pressure(temperature: Any) -> Any:
+    """ASHRAE's formulas, over ice and over water."""
+    kelvin = temperature + 273.15
+    ice = np.polyval([-9.484024e-13, 2.0747825e-9, 6.2215701e-7, -9.677843e-3, 6.3925247, -5674.5359], kelvin)
+    water = np.polyval([-1.4452093e-8, 4.1764768e-5, -4.8640239e-2, 1.3914993, -5800.2206], kelvin)
+    is_ice = temperature <= 0.01
+    return np.exp(np.where(is_ice, ice, water) / kelvin) * kelvin ** np.where(is_ice, 4.1635019, 6.5459673)
 
 
 def humidity_over(temperature: Any, activity: Any) -> Any:
