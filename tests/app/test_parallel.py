@@ -108,11 +108,11 @@ def test_an_old_libfabric_on_the_path_is_not_used(tmp_path):
 def test_two_ranks_run_and_keep_their_compiled_forms_where_there_are_no_locks(tmp_path):
     script = "import fcntl, sys, grainfem\ndef refuse(*_): raise OSError(38, 'no locks')\nfcntl.flock = refuse\n"
     script += "grainfem.run(sys.argv[1], 'out')"
-    path, cache = case_file(tmp_path, {"solver.method": "axisymmetric"}), {"XDG_CACHE_HOME": str(tmp_path)}
+    path, cache = case_file(tmp_path, {"solver.method": "axisymmetric"}), {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     libraries = []
     for _ in range(2):
         succeeded("-c", script, path, program="python", ranks=2, cwd=tmp_path, environment=cache)
-        libraries.append({file: file.stat().st_mtime for file in tmp_path.glob("grainfem/**/*.so")})
+        libraries.append({file: file.stat().st_mtime for file in tmp_path.glob("cache/**/*.so")})
     assert libraries[0] and libraries[0] == libraries[1]
 
 
