@@ -95,16 +95,13 @@ def view(
     result: "Result | Place", save: Place | None = None, *, field: str | None = None, time: float | str | None = None
 ) -> None:
     """Open a cut-away with a time slider, or `save` it as a .png of one time or a .gif of all."""
-    from grainfem.model.reading.base import MOMENT
     from grainfem.reporting.bed_pictures import scene_of
     from grainfem.reporting.pictures import has_opengl, has_screen, save_picture
+    from grainfem.reporting.result import in_seconds
     from grainfem.reporting.wording import duration
 
     result = open_result(result) if isinstance(result, Path | str) else result
-    try:
-        moment = None if time is None else MOMENT(time)
-    except ValueError as problem:
-        raise InputError(str(problem), key="time") from None
+    moment = None if time is None else in_seconds(time)
     if moment and moment > 1.01 * result.times[-1]:
         raise InputError(f"is after the end of the run, {duration(result.times[-1])}", key="time")
     scene, row = scene_of(result, field), result.row_at(moment)

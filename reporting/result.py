@@ -27,6 +27,13 @@ _log = logging.getLogger(__name__)
 RESULT_FILES = ("history.csv", "summary.json", "fields.pvd", "profiles.csv", "fields/" + "[0-9]" * 6 + "*vtu")
 
 
+def in_seconds(time: float | str) -> float:
+    try:
+        return MOMENT(time)
+    except ValueError as problem:
+        raise InputError(str(problem), key="time") from None
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """`history` holds the columns of history.csv as arrays, and `summary` the content of summary.json."""
@@ -59,10 +66,7 @@ class Result:
         """The row nearest to a time, in seconds or as in "15 min"; the last for None."""
         if time is None:
             return len(self.times) - 1
-        try:
-            return int(np.abs(self.times - (MOMENT(time) if isinstance(time, str) else time)).argmin())
-        except ValueError as problem:
-            raise InputError(str(problem), key="time") from None
+        return int(np.abs(self.times - (in_seconds(time) if isinstance(time, str) else time)).argmin())
 
     def mesh(self, time: float | str | None = None) -> "pyvista.UnstructuredGrid":
         """The whole body with its fields, at the output time nearest to `time`.

@@ -74,11 +74,15 @@ class BedKernels:
 
     def readings(self, states: Floats) -> dict[str, Floats]:
         """The columns of the fields, for each kernel."""
-        values = self._readings @ states.transpose(1, 2, 0)
-        readings = dict(zip(self._names, values.reshape(len(self._names), len(states)), strict=True))
+        readings = self.linear_readings(states)
         if self.kernel.has_varying_capacity:
             readings["mean_temperature"] = np.divide(*self.heat_and_capacity(states))
         return readings
+
+    def linear_readings(self, states: Floats) -> dict[str, Floats]:
+        """The same, with the mean temperature weighted by the first heat capacity."""
+        values = self._readings @ states.transpose(1, 2, 0)
+        return dict(zip(self._names, values.reshape(len(self._names), len(states)), strict=True))
 
     def heat_and_capacity(self, states: Floats) -> tuple[Floats, Floats]:
         """The means of ρcT and of ρc in each kernel, with the present ρc."""

@@ -43,7 +43,7 @@ class BedOutputs(Outputs):
 
     def _means(self, values: Floats) -> Row:
         mean = self._system.split(global_sum(self.comm, values @ self._mass_shares)[:, None])[1]
-        readings = self._kernels.readings(mean)
+        readings = self._kernels.linear_readings(mean)
         means = {(name := field.column("mean")): float(readings[name][0]) for field in self._bed.kernel.fields}
         if self._bed.kernel.has_varying_capacity:
             sums = collectively(self.comm, lambda: self._kernels.heat_and_capacity(self._system.split(values)[1]))
