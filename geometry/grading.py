@@ -72,8 +72,8 @@ def graded_plan(body: Body, frame: Frame, grading: Grading, level: int) -> MeshP
         # Mapped from a ball, a slender kernel has its sharpest features around the tips of its long axis.
         slenderness = sizes[-1, list(ball)].max() / sizes[-1, list(ball)]
         for axis, ratio in zip(ball, slenderness, strict=True):
-            around[axis] = _refined(max(1.0, 0.5 * math.sqrt(ratio)), level)
-    return MeshPlan(edges, tuple(around.tolist()), _refined(1, level))
+            around[axis] = refined(max(1.0, 0.5 * math.sqrt(ratio)), level)
+    return MeshPlan(edges, tuple(around.tolist()), refined(1, level))
 
 
 def uniform_plan(body: Body, frame: Frame, cell_size: float) -> MeshPlan:
@@ -97,10 +97,11 @@ def uniform_plan(body: Body, frame: Frame, cell_size: float) -> MeshPlan:
     return MeshPlan(tuple(edges), tuple(around), blend)
 
 
-def _refined(count: float, level: int) -> int:
+def refined(count: float, level: int, growth: float = GROWTH) -> int:
+    """A count that grows with the level, and by at least one at each."""
     cells = math.ceil(count - 1e-9)
     for step in range(1, level + 1):
-        cells = max(cells + 1, round(count * GROWTH**step + 1e-9))
+        cells = max(cells + 1, round(count * growth**step + 1e-9))
     return cells
 
 
@@ -122,7 +123,7 @@ def _graded_edges(body: Body, ball: Axes, sizes: Floats, grading: Grading, level
         stops = [1.0, *(kink - layer for kink in kinks[::-1] if start + 1e-6 < kink - layer < 1 - 1e-6), start]
         for outer, inner in pairwise(stops):
             high, low = np.interp([outer, inner], fraction, cells)
-            between = np.linspace(high, low, _refined(max(high - low, 1e-3), level) + 1)[1:-1]
+            between = np.linspace(high, low, refined(max(high - low, 1e-3), level) + 1)[1:-1]
             edges += [*(layer + np.interp(between, cells, fraction).round(12)).tolist(), layer + inner]
         covered += 0.0 if grading.from_inside else steepness
     return tuple(map(float, edges[::-1]))

@@ -1,5 +1,6 @@
 """Writing the mesh of a case, for `grainfem mesh`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,18 @@ import numpy as np
 from ..geometry.beds import bed_mesh
 from ..geometry.cells import CellMesh
 from ..geometry.gmsh_model import write_cells
+from ..geometry.grading import graded_plan
 from ..geometry.imported import MeshBody
 from ..geometry.meshing import write_mesh
+from ..geometry.shapes import Body
 from ..solvers.bed.problem import Bed
-from ..solvers.kernel.elements.discretization import frame_for, geometry_order
+from ..solvers.kernel.elements.discretization import (
+    DEFAULT_DEGREE,
+    HarmonicDiscretization,
+    frame_for,
+    geometry_order,
+    grading_for,
+)
 from ..solvers.kernel.methods import DIMENSION
 from ..solvers.kernel.problem import Kernel
 from ..solvers.kernel.simulation import Simulation
@@ -28,6 +37,13 @@ def write_case_mesh(simulation: Simulation, path: Path) -> dict[str, Any]:
     if kernel.method not in DIMENSION:
         raise kernel.case.refusal("solver.method", f'the method "{kernel.method}" has no finite-element mesh')
     chosen = simulation.typical_discretization()
+    if isinstance(chosen, HarmonicDiscretization) and isinstance(kernel.body, Body):
+        # Its few large cells suit only harmonics. Whoever reads the file will use ordinary elements.
+        chosen = replace(
+            chosen,
+            plan=graded_plan(kernel.body, frame_for(kernel), grading_for(kernel, simulation.shortest), 1),
+            degree=DEFAULT_DEGREE[3],
+        )
     if isinstance(kernel.body, MeshBody):
         mesh = kernel.body.mesh
         write_cells(mesh, names, path)

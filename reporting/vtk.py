@@ -20,14 +20,16 @@ from ..solvers.runtime.progress import Progress, silent
 CELL_TYPES = {(8, False): 12, (4, False): 10, (4, True): 9, (2, True): 3}
 _TYPE_NAMES = {"float64": "Float64", "int32": "Int32", "uint8": "UInt8"}
 _BLOCK = 1 << 22
+# zlib's level. The mesh is compressed once and stored for each time, so it repays more.
+_MESH_EFFORT = 4
 _OPENING = '<?xml version="1.0"?>\n<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64"'
 
 type _Packed = tuple[str, bytes]  # an array's XML attributes, and its compressed content
 
 
-def _packed(name: str, values: np.ndarray) -> _Packed:
+def _packed(name: str, values: np.ndarray, effort: int = 1) -> _Packed:
     raw = np.ascontiguousarray(values).tobytes()
-    blocks = [zlib.compress(raw[start : start + _BLOCK], 1) for start in range(0, len(raw), _BLOCK)]
+    blocks = [zlib.compress(raw[start : start + _BLOCK], effort) for start in range(0, len(raw), _BLOCK)]
     header = np.array([len(blocks), _BLOCK, len(raw) % _BLOCK, *map(len, blocks)], dtype="<u8")
     components = int(np.prod(values.shape[1:]))
     attributes = f'type="{_TYPE_NAMES[values.dtype.name]}" Name="{name}" NumberOfComponents="{components}"'
@@ -38,9 +40,9 @@ def _packed_mesh(mesh: DisplayMesh) -> dict[str, list[_Packed]]:
     count, corners = mesh.cells.shape
     return {
         "CellData": [_packed("region", mesh.regions.astype(np.int32) + 1)],
-        "Points": [_packed("points", mesh.points)],
+        "Points": [_packed("points", mesh.points, _MESH_EFFORT)],
         "Cells": [
-            _packed("connectivity", mesh.cells.astype(np.int32).ravel()),
+            _packed("connectivity", mesh.cells.astype(np.int32).ravel(), _MESH_EFFORT),
             _packed("offsets", corners * np.arange(1, count + 1, dtype=np.int32)),
             _packed("types", np.full(count, CELL_TYPES[corners, mesh.is_flat], dtype=np.uint8)),
         ],

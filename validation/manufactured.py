@@ -17,7 +17,6 @@ from ..model.arrays import Floats
 from ..model.case.case import load_case
 from ..solvers.driver.time_loop import Stepping
 from ..solvers.fem.space import Space
-from ..solvers.forms.transport import NonlinearForms
 from ..solvers.kernel.elements.discretization import ElementDiscretization, space_for
 from ..solvers.kernel.elements.mechanics import Mechanics
 from ..solvers.kernel.elements.system import ElementSystem
@@ -75,8 +74,8 @@ class _ForcedMechanics(Mechanics):
     load: Floats  # at the end of the run; it grows in proportion to time
     clock: Any
 
-    def residual(self) -> Floats:
-        return super().residual() - self.load * float(self.clock.value)
+    def residual(self, local: Floats, material: Floats, stretch: float) -> Floats:
+        return super().residual(local, material, stretch) - self.load * float(self.clock.value)
 
 
 class _ForcedKernel(ElementSystem):
@@ -100,20 +99,20 @@ def _errors(kernel: Kernel, cells: int, steps: int, manufacture: Callable[[_Calc
     exact, mechanics = manufacture(calculus), None
     if exact.stress is not None:
         mechanics = _ForcedMechanics(kernel, space)
-        test = ufl.TestFunctions(mechanics.forms.unknown.function_space)[0]
+        test = ufl.TestFunctions(mechanics.forms.mixed)[0]
         stress = exact.stress * calculus.size / (6e8 / 2.6)
         calculus.clock.value, mechanics.clock = 1.0, calculus.clock
         form = space.compile(calculus.load(-calculus.div(stress), stress * normal, test))
         mechanics.load = mechanics.forms.layout.assemble(form)
-    weak = space.attached(NonlinearForms, len(kernel.fields))
-    test = ufl.TestFunction(weak.field.function_space)
-    parts = zip(kernel.fields, exact.storing, exact.fluxes, exact.inflows, strict=True)
-    forcing = space.compile(sum(
-        calculus.load(storing + calculus.div(flux), -ufl.dot(flux, normal) - inflow, test[index] / field.capacity.max())
-        for index, (field, storing, flux, inflow) in enumerate(parts)
-    ))  # fmt: skip
+    test, parts = ufl.TestFunction(space.scalars), (kernel.fields, exact.storing, exact.fluxes, exact.inflows)
+    loads = [
+        space.compile(
+            calculus.load(storing + calculus.div(flux), -ufl.dot(flux, normal) - inflow, test / field.capacity.max())
+        )
+        for field, storing, flux, inflow in zip(*parts, strict=True)
+    ]
     with _ForcedKernel(kernel, space, mechanics) as system:
-        system.calculus, system.load = calculus, lambda: weak.layout.assemble(forcing)
+        system.calculus, system.load = calculus, lambda: np.column_stack([*map(space.layout.assemble, loads)]).ravel()
         stepper = Stepper(system, system.start(), 1e-5 if mechanics else 1e-9, kernel.end, kernel.end / steps)
         stepper.advance(kernel.end, kernel.end, lambda _: None)
     calculus.clock.value, points = 1.0, space.quadrature_points

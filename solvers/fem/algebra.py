@@ -143,6 +143,10 @@ class LinearSolver(Resource):
         ksp.setUp()
         self._factors = ksp.pc
 
+    def factorize_again(self) -> None:
+        """After the matrix's values have changed."""
+        self._factors.setUp()
+
     def solve(self, load: Floats, accuracy: float = 1e-11) -> Floats:
         """`accuracy` is relative, and matters only where the solver iterates."""
         self._values[1] = load
@@ -169,11 +173,11 @@ class LinearSolver(Resource):
 class Layout:
     """Which unknowns of a function space this rank owns, and the exchange with its neighbours."""
 
-    def __init__(self, space: Any) -> None:
-        dofs = space.dofmap
-        self.owned = dofs.index_map.size_local * dofs.index_map_bs
-        self.size = dofs.index_map.size_global * dofs.index_map_bs
-        self._vector = la.vector(dofs.index_map, dofs.index_map_bs)
+    def __init__(self, space: Any, count: int = 1) -> None:
+        """With `count` fields, their unknowns go node by node."""
+        nodes = space.dofmap.index_map
+        self.owned, self.size = nodes.size_local * count, nodes.size_global * count
+        self._vector = la.vector(nodes, count)
         self._array = self._vector.array
         self.with_ghost_count = len(self._array)
         self._is_shared = space.mesh.comm.size > 1

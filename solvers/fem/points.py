@@ -41,7 +41,7 @@ class Points:
         return np.stack([self._apply(basis, nodal) for basis in self.basis(element)[1:]], axis=-1)
 
     def gradients(self, element: Any, nodal: Floats) -> Floats:
-        return np.einsum("p...r,prx->p...x", self._slopes(element, nodal), self._inverse_jacobians)
+        return np.einsum("p...r,prx->p...x", self._slopes(element, nodal), self.inverse_jacobians)
 
     @cached_property
     def coordinates(self) -> Floats:
@@ -52,7 +52,7 @@ class Points:
         return self._slopes(self._mesh.element, self._mesh.points[self._mesh.cells])
 
     @cached_property
-    def _inverse_jacobians(self) -> Floats:
+    def inverse_jacobians(self) -> Floats:
         return np.linalg.inv(self.jacobians)
 
 

@@ -95,10 +95,6 @@ class Space:
     def by_cell(self, shape: tuple[int, ...] | None = None) -> Coefficient:
         return Coefficient(fem.functionspace(self.mesh, self.lagrange(0, shape, discontinuous=True)))
 
-    def by_quadrature_point(self, *shape: int) -> Coefficient:
-        element = basix.ufl.quadrature_element(self.cells.cell_type, shape, "default", self.quadrature_degree)
-        return Coefficient(fem.functionspace(self.mesh, element))
-
     def compile(self, form: Any) -> Any:
         return compiled(form, self.comm)
 
@@ -118,6 +114,13 @@ class Space:
         middles = meshes.compute_midpoints(self.mesh, dimension - 1, facets)[:, :dimension]
         is_cut = (middles[:, list(self.frame.endless)] > 1 - ON_PLANE).any(axis=1)
         return facets[(middles > ON_PLANE).all(axis=1) & ~is_cut]
+
+    @cached_property
+    def exposed_facets(self) -> Integers:
+        """[facet, its cell and its number within that cell]."""
+        kind = fem.IntegralType.exterior_facet
+        self.mesh.topology.create_connectivity(self.frame.dimension, self.frame.dimension - 1)
+        return fem.compute_integration_domains(kind, self.mesh.topology, self._exposed).reshape(-1, 2)
 
     @cached_property
     def quadrature_points(self) -> Points:

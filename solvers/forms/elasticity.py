@@ -8,17 +8,23 @@ displacement: it is smooth within a layer, so ∇ε is accurate, and it keeps th
 as Poisson's ratio nears 1/2. Nothing is assumed about h; in a sphere it comes out constant.
 """
 
+import math
+from functools import cache
 from typing import Any
 
 import basix.ufl
 import numpy as np
-import ufl
 from dolfinx import fem
 
+from ...geometry.frames import Frame
 from ...model.arrays import Floats, Integers
 from ..fem.algebra import Layout
+from ..fem.galerkin import Galerkin
+from ..fem.harmonics import Shells
+from ..fem.quadrature import Geometry, in_cells
 from ..fem.space import ON_PLANE, Space
 from ..runtime.parallel import global_sum
+from ..tracing.programs import Traced
 
 
 def _colours(space: Space, layer_count: int) -> Integers:
@@ -34,52 +40,90 @@ def _colours(space: Space, layer_count: int) -> Integers:
     return np.array(colours)
 
 
+class ElasticIntegrands:
+    """At a point, `unknowns` is [component of the displacement and then h, value or slope].
+
+    `material` holds K, G, s and ξ s. `stretch` is the strain along endless axes.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        self.residual, self.stiffness = Traced(self._residual), Traced(self._stiffness)
+
+    def _residual(self, unknowns: Any, geometry: Any, material: Any, stretch: Any) -> tuple[Any, Any]:
+        """What multiplies the test functions, in the shape of the unknowns, and the force along an endless axis."""
+        at, (bulk, shear, swelling, local_swelling) = Geometry.of(geometry), material
+        dimension, hoops = self._frame.dimension, len(self._frame.groups[0]) - 1
+        gradient, strain = at.gradients(unknowns[:-1, 1:]), np.zeros((3, 3), dtype=object)
+        strain[:dimension, :dimension] = (gradient + gradient.T) / 2
+        for axis in range(dimension, 3):
+            strain[axis, axis] = unknowns[0, 0] / at.radius if axis - dimension < hoops else stretch
+        # A little of the bulk modulus stays with the displacement, so that the matrix needs no pivoting.
+        kept, trace, volume_strain = np.minimum(bulk / 2, shear), strain.trace(), local_swelling + unknowns[-1, 0]
+        mean_stress = kept * trace + (bulk - kept) * volume_strain - bulk * swelling
+        stress = strain * (2 * shear) + np.diag([mean_stress - 2 / 3 * shear * trace] * 3)
+
+        tested = np.zeros(unknowns.shape, dtype=object)
+        tested[:-1, 1:] = at.against_slopes(stress[:dimension, :dimension])
+        tested[0, 0] = sum(stress.diagonal()[dimension : dimension + hoops]) / at.radius * at.weight
+        tested[-1, 0] = (bulk - kept) * (trace - volume_strain) * at.weight
+        return tested, stress[2, 2] * at.weight
+
+    def _stiffness(self, material: Any, geometry: Any) -> tuple[Any]:
+        """The residual is linear, so its slopes are its values for unit unknowns and no swelling."""
+        shape = (self._frame.dimension + 1,) * 2
+        units = np.eye(math.prod(shape), dtype=object).reshape(-1, *shape)
+        columns = [self._residual(unit, geometry, (*material[:2], 0.0, 0.0), 0.0)[0] for unit in units]
+        return (np.stack(columns, axis=-1).reshape(shape * 2),)
+
+
+_integrands = cache(ElasticIntegrands)
+
+
 class ElasticForms:
-    def __init__(self, space: Space, layer_count: int) -> None:
-        dimension = space.frame.dimension
+    """The unknowns on one mesh, with the forces that they leave out of balance."""
+
+    def __init__(self, space: Space, layer_count: int, shells: Shells | None) -> None:
+        dimension, self._integrands = space.frame.dimension, _integrands(space.frame)
         colours = _colours(space, layer_count)
         count = int(colours.max()) + 1
         elements = [space.lagrange(space.degree, (dimension,)), space.lagrange(space.degree - 1, (count,))]
-        mixed = fem.functionspace(space.mesh, basix.ufl.mixed_element(elements))
-        self.layout, self.unknown = Layout(mixed), fem.Function(mixed)
-        self.remainder_element = elements[1].basix_element
+        self.mixed = mixed = fem.functionspace(space.mesh, basix.ufl.mixed_element(elements))
+        self.layout, self.remainder_element = Layout(mixed), elements[1].basix_element
         cell_count, split = len(space.regions), elements[0].dim
         self.displacement_nodes = mixed.dofmap.list[:, :split].reshape(cell_count, split // dimension, dimension)
         by_colour = mixed.dofmap.list[:, split:].reshape(cell_count, elements[1].dim // count, count)
         self.remainder_nodes = by_colour[np.arange(cell_count), :, colours[space.regions]]
-
-        colour = space.by_cell((count,))
-        colour.set(np.eye(count)[colours[space.regions]])
-        self.material = space.by_quadrature_point(4)
-        bulk, shear, swelling, local_swelling = (self.material.function[index] for index in range(4))
-        # A little of the bulk modulus stays with the displacement, so that the matrix needs no pivoting.
-        kept = ufl.min_value(bulk / 2, shear)
-        self.stretch = fem.Constant(space.mesh, 0.0)
-
-        def strain(displacement: Any, stretch: Any = 0) -> Any:
-            plain = ufl.sym(ufl.grad(displacement))
-            hoop = displacement[0] / ufl.SpatialCoordinate(space.mesh)[0]
-            diagonal = [hoop] * (len(space.frame.groups[0]) - 1) + [stretch] * 2
-            return ufl.as_matrix([
-                [plain[i, j] if max(i, j) < dimension else diagonal[i - dimension] if i == j else 0 for j in range(3)]
-                for i in range(3)
-            ])  # fmt: skip
-
-        displacement, remainders = ufl.split(self.unknown)
-        test_displacement, test_remainders = ufl.TestFunctions(mixed)
-        e = strain(displacement, self.stretch)
-        volume_strain = local_swelling + ufl.dot(colour.function, remainders)
-        mean_stress = kept * ufl.tr(e) + (bulk - kept) * volume_strain - bulk * swelling
-        stress = 2 * shear * ufl.dev(e) + mean_stress * ufl.Identity(3)
-        constraint = (bulk - kept) * (ufl.tr(e) - volume_strain) * ufl.dot(colour.function, test_remainders)
-        integrand = ufl.inner(stress, strain(test_displacement)) + constraint
-        residual = integrand * space.weight * space.dx
-        self.residual = space.compile(residual)
-        self.stiffness = space.compile(ufl.derivative(residual, self.unknown))
+        self._moving = np.ascontiguousarray(self.displacement_nodes.transpose(2, 0, 1))
+        self._places = np.concatenate([self._moving, self.remainder_nodes], axis=None)
+        self._quadratures = [in_cells(space, element) for element in (space.element, self.remainder_element)]
         # An infinite body stretches freely: no net force acts along an endless axis.
-        is_endless = sum(map(len, space.frame.groups)) < 3
-        self.axial_force = space.compile(stress[2, 2] * space.weight * space.dx) if is_endless else None
-        self.supports = _supports(space, self.displacement_nodes, self.layout)
+        self.is_endless = sum(map(len, space.frame.groups)) < 3
+
+        supports = _supports(space, self.displacement_nodes, self.layout)
+        given = space.comm, self.layout, [*self._moving, self.remainder_nodes], supports
+        if shells is None:
+            self.galerkin = Galerkin(*given)
+            return
+        # Each component of the displacement is odd in its own coordinate, and even in the others.
+        even, coordinates = shells.functions(space.element), space.node_points.coordinates.T
+        odd = [even._replace(values=even.values * along.reshape(cell_count, -1, 1)) for along in coordinates]
+        self.galerkin = shells.galerkin(*given, [*odd, shells.functions(self.remainder_element, may_jump=True)])
+
+    def residual(self, local: Floats, material: Floats, stretch: float) -> tuple[Floats, float]:
+        """The forces out of balance, and that along an endless axis. `material` is [row, quadrature point]."""
+        moving, remainder = self._quadratures
+        unknowns = np.zeros((len(self._moving) + 1,) * 2 + material.shape[1:])
+        unknowns[:-1] = moving.with_slopes(local[self._moving])
+        unknowns[-1, 0] = remainder.values(local[self.remainder_nodes][None])
+        tested, axial = self._integrands.residual(unknowns, moving.geometry, material, stretch)
+        parts = np.concatenate([moving.against(tested[:-1]), remainder.against_values(tested[-1, 0])], axis=None)
+        return self.layout.collected(np.bincount(self._places, parts, len(local))), float(axial.sum())
+
+    def stiffness(self, material: Floats) -> Floats:
+        moving, remainder = self._quadratures
+        (coefficient,) = self._integrands.stiffness(material, moving.geometry)
+        return self.galerkin.entries([([*[moving] * len(self._moving), remainder], coefficient)], symmetric=True)
 
 
 def _supports(space: Space, nodes: Integers, layout: Layout) -> Integers:

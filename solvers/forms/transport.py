@@ -1,60 +1,46 @@
 """Transport in a kernel, for every frame and for any number of fields u with test functions v:
 
-    d/dt ∫ stored·v  +  ∫ (conductance ∇u − drift) : ∇v  =  ∫ source·v  +  ∮ inflow·v
+    d/dt ∫ stored·v  +  ∫ (conductance ∇u + by_strain ∇ε) : ∇v  =  ∫ source·v  +  ∮ inflow·v
 
-The terms in physics/ are evaluated at the quadrature points and enter as coefficients, so no formula is compiled.
+With constant coefficients, DOLFINx assembles its matrices. Otherwise its integrands are traced from the terms in
+physics/, so that no formula is compiled.
 """
 
+from functools import partial
+from typing import Any
+
 import numpy as np
-from dolfinx import fem
-from ufl import TestFunction, TrialFunction, dot, elem_mult, grad, inner
+from ufl import TestFunction, TrialFunction, grad, inner
 
 from ...model.arrays import Floats
 from ..fem.algebra import Layout, Matrix
+from ..fem.galerkin import Galerkin, ReducedGalerkin
+from ..fem.harmonics import Shells
+from ..fem.quadrature import Geometry, in_cells, on_surface
 from ..fem.space import Space
+from ..physics.response import Response, inflow, respond, response_with_slopes, slopes
+from ..physics.state import Air, Laws, State
+from ..tracing.programs import Traced
+from ..tracing.symbols import product
 
 
-class NonlinearForms:
-    """The parts of the residual for `count` fields, and of its Jacobian."""
-
-    def __init__(self, space: Space, count: int) -> None:
-        dx, ds, w, at_points = space.dx, space.ds, space.weight, space.by_quadrature_point
-        vectors = fem.functionspace(space.mesh, space.lagrange(space.degree, (count,)))
-        tensors = fem.functionspace(space.mesh, space.lagrange(space.degree, (count, count)))
-        self.layout, self.nodes = Layout(vectors), vectors.dofmap.list
-        # The same node may bear another number in each space.
-        self.as_vector, self.as_tensor = np.zeros((2, space.layout.with_ghost_count), dtype=int)
-        self.as_vector[space.nodes], self.as_tensor[space.nodes] = self.nodes, tensors.dofmap.list
-        # The inflow is a factor for each cell times values at the nodes, since it may jump between layers.
-        self.exchange_factor = space.by_cell((count,))
-        self.field, self.inflow, self.inflow_slope = map(fem.Function, (vectors, vectors, tensors))
-        # A density is what is stored, or a source.
-        self.density, self.density_slope = at_points(count), at_points(count, count)
-        self.conductance, self.conductance_slope = at_points(count, count), at_points(count, count, count)
-        self.drift = at_points(count, space.frame.dimension)
-
-        u, du, v = self.field, TrialFunction(vectors), TestFunction(vectors)
-        K, dK, factor = self.conductance.function, self.conductance_slope.function, self.exchange_factor.function
-        self.content = space.compile(inner(self.density.function, v) * w * dx)
-        self.conduction = space.compile(inner(dot(K, grad(u)) - self.drift.function, grad(v)) * w * dx)
-        self.exchange = space.compile(inner(elem_mult(factor, self.inflow), v) * w * ds)
-        self.content_jacobian = space.compile(inner(self.density_slope.function * du, v) * w * dx)
-        self.conduction_jacobian = space.compile(inner(dot(K, grad(du)) + dot(dot(dK, du), grad(u)), grad(v)) * w * dx)
-        self.exchange_jacobian = space.compile(inner(elem_mult(factor, self.inflow_slope * du), v) * w * ds)
+def transport_galerkin(space: Space, shells: Shells | None, is_dirichlet: tuple[bool, ...]) -> Galerkin:
+    """For as many fields as there are flags, with their unknowns node by node."""
+    count = len(is_dirichlet)
+    held = np.add.outer(count * space.owned_surface_nodes, np.flatnonzero(is_dirichlet)).ravel()
+    given = space.comm, Layout(space.scalars, count), [count * space.nodes + field for field in range(count)], held
+    return shells.galerkin(*given, [shells.functions(space.element)] * count) if shells else Galerkin(*given)
 
 
 class LinearForms:
-    """The matrices and loads of one field whose coefficients are constant in each layer."""
+    """The matrices of one field whose coefficients are constant in each layer."""
 
     def __init__(self, space: Space) -> None:
-        self._layout, self._regions, self._points = space.layout, space.regions, len(space.quadrature)
-        self._inside, self._outside, self._density = space.by_cell(), space.by_cell(), space.by_quadrature_point()
+        self._regions, self._inside, self._outside = space.regions, space.by_cell(), space.by_cell()
         u, v, dx, ds, w = TrialFunction(space.scalars), TestFunction(space.scalars), space.dx, space.ds, space.weight
         k, h = self._inside.function, self._outside.function
         self._storage = space.compile(k * u * v * w * dx)
         self._loss = space.compile(inner(k * grad(u), grad(v)) * w * dx + h * u * v * w * ds)
-        self._content = space.compile(self._density.function * v * w * dx)
-        self._exchange = space.compile(h * v * w * ds)
 
     def storage(self, capacity: Floats) -> Matrix:
         self._inside.set(capacity[self._regions])
@@ -65,10 +51,82 @@ class LinearForms:
         self._outside.set(transfer[self._regions])
         return Matrix.of(self._loss)
 
-    def content(self, by_layer: Floats, by_point: Floats | float = 1.0) -> Floats:
-        self._density.set(by_layer[self._regions, None] * by_point * np.ones(self._points))
-        return self._layout.assemble(self._content)
 
-    def exchange(self, by_layer: Floats) -> Floats:
-        self._outside.set(by_layer[self._regions])
-        return self._layout.assemble(self._exchange)
+class ReducedLinearForms:
+    """The same among the functions of an ellipsoid's shells."""
+
+    def __init__(self, space: Space, shells: Shells) -> None:
+        galerkin = space.attached(transport_galerkin, shells, (False,))
+        assert isinstance(galerkin, ReducedGalerkin)
+        self.galerkin, self.uniform = galerkin, galerkin.nearest(np.ones(space.layout.owned))
+        self._layers, inside = shells.layers, in_cells(space, space.element)
+        weight, inverse = inside.geometry[0], space.quadrature_points.inverse_jacobians
+        conduction = np.zeros((1, 4, 1, 4, len(weight)))
+        conduction[0, 1:, 0, 1:] = np.moveaxis(inverse @ inverse.swapaxes(1, 2), 0, -1) * weight
+        self._mass, self._conduction = (
+            galerkin.entries([([inside], own)]) for own in (weight[(None,) * 4], conduction)
+        )
+        self._exchange = galerkin.entries(([own], own.geometry[(None,) * 4]) for own in space.attached(on_surface))
+
+    def storage(self, capacity: Floats) -> Matrix:
+        return self.galerkin.matrix(capacity[self._layers, None, None] * self._mass)
+
+    def loss(self, conductance: Floats, transfer: Floats) -> Matrix:
+        return self.galerkin.matrix(
+            conductance[self._layers, None, None] * self._conduction + transfer[-1] * self._exchange
+        )
+
+
+class TransportIntegrands:
+    """Those of one layer, with lengths in units of `size`, and each equation multiplied by its `unit`.
+
+    At a point, `fields` is [field, value or slope], with the volume strain as a last field where it moves water.
+    `given` holds the `Air` and then the prescribed fields. `differences` are the steps for difference quotients.
+    """
+
+    def __init__(self, laws: Laws, unit: Floats, size: float, differences: Floats) -> None:
+        self._laws, self._unit, self._size, self._differences, self._count = laws, unit, size, differences, len(unit)
+        self.residual, self.jacobian = Traced(self._residual), Traced(self._jacobian)
+        self.exchange, self.exchange_jacobian = Traced(self._exchange), Traced(self._exchange_jacobian)
+        # Only raises ConditionViolated, where a property has no allowed value.
+        self.check = Traced(lambda values, given: (self._respond(given, False, values).stored[:0],))
+
+    def _state(self, given: Any, is_strain_local: bool, values: Any) -> State:
+        air, prescribed = np.split(given, [len(Air._fields)])
+        return State(self._laws, np.nan, values, prescribed, Air(*air), is_strain_local)
+
+    def _respond(self, given: Any, is_strain_local: bool, values: Any) -> Response:
+        return respond(self._state(given, is_strain_local, values), object)
+
+    def _residual(self, fields: Any, rates: Any, geometry: Any, given: Any) -> tuple[Any, Any]:
+        """What is stored and then what is produced, and what is conducted [field, slope]."""
+        at, response = Geometry.of(geometry), self._respond(given, False, fields[: self._count, 0])
+        conductance = np.column_stack([response.conductance, response.by_strain])[:, : len(fields)]
+        conducted = product(conductance, at.gradients(fields[:, 1:])) * (self._unit[:, None] / self._size**2)
+        densities = np.array([response.stored, response.source - response.capacity * rates]) * self._unit
+        return densities.ravel() * at.weight, at.against_slopes(conducted)
+
+    def _jacobian(self, fields: Any, geometry: Any, given: Any) -> tuple[Any, Any, Any]:
+        """The slopes of what is stored, the capacity, and the slopes of what is lost, for `BilinearTerm`s."""
+        at = Geometry.of(geometry)
+        # What a local strain leaves out of the Jacobian is smooth.
+        response, slope = response_with_slopes(partial(self._respond, given, True), fields[:, 0], self._differences)
+        unit, gradients = self._unit[:, None], at.gradients(fields[:, 1:])
+        metric = at.against_slopes(at.inverse)
+        loss = np.zeros(fields.shape * 2, dtype=object)
+        loss[:, 0, :, 0] = -slope.source * unit * at.weight
+        for row, per_area in enumerate(self._unit / self._size**2):
+            loss[row, 1:, :, 0] = at.against_slopes(product(slope.conductance[row].T * per_area, gradients)).T
+            loss[row, 1:, :, 1:] = metric[:, None] * (response.conductance[row] * per_area)[:, None]
+        stored, capacity = np.array([slope.stored, np.diag(response.capacity)]) * unit * at.weight
+        return stored[:, None, :, None], capacity[:, None, :, None], loss
+
+    def _inflow(self, given: Any, values: Any) -> Any:
+        return inflow(self._state(given, False, values), object) * (self._unit / self._size)
+
+    def _exchange(self, values: Any, area: Any, given: Any) -> tuple[Any]:
+        return (self._inflow(given, values) * area,)
+
+    def _exchange_jacobian(self, values: Any, area: Any, given: Any) -> tuple[Any]:
+        """The slopes of what is lost."""
+        return (-slopes(partial(self._inflow, given), values, self._differences)[:, None, :, None] * area,)

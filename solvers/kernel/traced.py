@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Floats, Integers
-from ...model.errors import SolveError, StepFailure
-from ..physics.response import Response, inflow, respond, response_with_slopes
+from ...model.errors import SolveError
+from ..physics.response import Response, failure_at, inflow, respond, response_with_slopes
 from ..physics.state import Air, State
 from ..tracing import elimination
 from ..tracing.programs import Named
@@ -72,14 +72,9 @@ class TracedKernel:
         return zip(basis.regions, product(basis.values, state), product(basis.gradients, state), strict=True)
 
     def failure(self, time: float, states: Floats) -> SolveError:
-        """Why the traced laws forbade states [function, field, kernel]. Only on arrays can they say what and where."""
-        laws, unknowns = self.kernel.laws(self._basis.regions), states.transpose(1, 2, 0) @ self._basis.values.T
-        try:
-            steps = self._differences
-            response_with_slopes(lambda at: respond(laws.at(time, at, is_strain_local=True)), unknowns, steps)
-        except StepFailure as failure:
-            return failure
-        return StepFailure(f"a property is at the very limit of its allowed values at {time:.6g} s")
+        """Why the traced laws forbade states [function, field, kernel]."""
+        unknowns = states.transpose(1, 2, 0) @ self._basis.values.T
+        return failure_at(self.kernel.laws(self._basis.regions), time, unknowns, self._differences)
 
     def balance(self, state: Any, rates: Any, prescribed: Sequence[Any]) -> tuple[Any, Any]:
         """What is stored, and what is gained within the kernel; the surface's inflow is not included."""

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats
-from .state import State
+from ...model.errors import StepFailure
+from .state import Laws, State
 from .terms import Part, gradient_of
 
 
@@ -48,6 +49,15 @@ def inflow(at: State, kind: Any = float) -> Floats:
     for row, name in enumerate(at.laws.names):
         inflows[row] = at.total(name, Part.INFLOW)
     return inflows
+
+
+def failure_at(laws: Laws, time: float, unknowns: Floats, steps: Floats) -> StepFailure:
+    """Why traced laws forbade these unknowns, or their slopes. Only on arrays can they say what and where."""
+    try:
+        response_with_slopes(lambda at: respond(laws.at(time, at, is_strain_local=True)), unknowns, steps)
+    except StepFailure as failure:
+        return failure
+    return StepFailure(f"a property is at the very limit of its allowed values at {time:.6g} s")
 
 
 def _shifted(unknowns: Floats, steps: Floats) -> Floats:

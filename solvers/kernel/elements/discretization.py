@@ -1,18 +1,20 @@
 """The ever finer finite-element discretizations of a kernel."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ....geometry.cells import CellMesh
 from ....geometry.frames import WHOLE, Frame, frame_of
-from ....geometry.grading import Grading, MeshPlan, graded_plan, uniform_plan
+from ....geometry.grading import Grading, MeshPlan, graded_plan, layer_sizes, refined, uniform_plan
 from ....geometry.imported import MeshBody
 from ....geometry.meshing import build_mesh
 from ....geometry.shapes import Body
 from ....model.arrays import Floats
 from ...driver.time_loop import Stepping
+from ...fem.harmonics import Harmonics, Shells
 from ...fem.points import Points
 from ...fem.space import Recent, Space
 from ...physics.moisture import thermodiffusion
@@ -28,6 +30,9 @@ MAX_UNKNOWNS_WITH_STRESS = 400_000
 # Refinement gives up earlier, since nobody asked for so large a mesh.
 MAX_REFINED_UNKNOWNS = {1: 20_000, 2: 300_000, 3: 300_000}
 _MOST_ACROSS = {1: 30.0, 2: 4.0, 3: 2.0}
+# An ellipsoid's first levels. Past them, harmonics would be nearly as many as nodes.
+_HARMONIC_LEVELS = 3
+_HARMONIC_GROWTH = 1.35
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,13 @@ class ElementDiscretization:
     plan: MeshPlan | None
     degree: int
     stepping: Stepping
+
+
+@dataclass(frozen=True)
+class HarmonicDiscretization(ElementDiscretization):
+    """Of an ellipsoid, whose fields are sought among its radial functions times these harmonics."""
+
+    harmonics: Harmonics
 
 
 def frame_for(kernel: Kernel) -> Frame:
@@ -91,7 +103,12 @@ def element_discretization(
     else:
         if solver.mesh_size:  # This one only measures the error of the fixed mesh.
             degree = DEFAULT_DEGREE[frame.dimension]
-        plan = graded_plan(body, frame, grading_for(kernel, stepping.shortest), level)
+        grading = grading_for(kernel, stepping.shortest)
+        if frame.balls == ((0, 1, 2),) and (solver.mesh_size or not solver.degree):
+            if level < _HARMONIC_LEVELS:
+                return _by_harmonics(kernel, graded_plan(body, frame, grading, 0), level, stepping)
+            degree, level = degree + 1, level - 1
+        plan = graded_plan(body, frame, grading, level)
     chosen = ElementDiscretization(plan, degree, stepping)
 
     count = unknown_count(kernel, chosen)
@@ -102,6 +119,19 @@ def element_discretization(
         raise kernel.case.refusal(key, f"makes about {count:,} unknowns; the limit is {limit:,}")
     is_needed = is_asked_for or level == 0 or (level == 1 and count <= limit)
     return chosen if is_needed or count <= MAX_REFINED_UNKNOWNS[frame.dimension] else None
+
+
+def _by_harmonics(kernel: Kernel, plan: MeshPlan, level: int, stepping: Stepping) -> HarmonicDiscretization:
+    """Each level has the same shells, with a higher degree and more harmonics."""
+    assert isinstance(kernel.body, Body)
+    # Of the layers' boundaries, the one furthest from a sphere decides. The axis is the one least like the others.
+    sizes = max((np.log(shape.half_sizes) for shape in kernel.body.boundaries), key=np.ptp)
+    axis, degree = int(np.abs(sizes - sizes.mean()).argmax()), DEFAULT_DEGREE[3] + level
+    along = refined(round(1.3 * np.exp(np.ptp(sizes) / 2)) + kernel.has_stress, level, _HARMONIC_GROWTH)
+    around = min(along, round(2.5 * np.exp(np.ptp(np.delete(sizes, axis)) / 2) - 1.5) + kernel.has_stress + level)
+    # The cells must have the nodes to tell the harmonics apart.
+    cells = math.ceil(along / (1.5 * degree - 0.5))
+    return HarmonicDiscretization(replace(plan, around=(cells,) * 3), degree, stepping, Harmonics(axis, along, around))
 
 
 def body_slenderness(body: Body) -> float:
@@ -146,6 +176,21 @@ def space_for(kernel: Kernel, chosen: ElementDiscretization) -> Space:
     key = (shape, frame, chosen.plan, chosen.degree, comm.size)
     build = partial(Space, comm, lambda: cell_mesh(kernel, chosen), frame, chosen.degree)
     return _spaces.get(key, build, most=8 if frame.dimension == 1 else 3)
+
+
+def _shells(
+    space: Space, harmonics: Harmonics, edges: tuple[float, ...], layers: tuple[tuple[float, ...], ...]
+) -> Shells:
+    sizes = np.column_stack([np.interp(edges, np.arange(len(layers)), along) for along in np.transpose(layers)])
+    return Shells(space, harmonics, sizes, np.ceil(edges).astype(int) - 1)
+
+
+def shells_for(kernel: Kernel, chosen: ElementDiscretization, space: Space) -> Shells | None:
+    if not isinstance(chosen, HarmonicDiscretization):
+        return None
+    assert isinstance(kernel.body, Body) and chosen.plan
+    layers = tuple(map(tuple, layer_sizes(kernel.body, space.frame).round(13).tolist()))
+    return space.attached(_shells, chosen.harmonics, chosen.plan.edges[0], layers)
 
 
 def initial_values(kernel: Kernel, space: Space, points: Points) -> Floats:

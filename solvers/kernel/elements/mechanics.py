@@ -3,20 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
-from dolfinx import fem
 
 from ....model.arrays import Floats
 from ....model.errors import SolveError
-from ...fem.algebra import LinearSolver, Matrix, Resource
+from ...fem.algebra import Resource
+from ...fem.galerkin import GalerkinSolver
+from ...fem.harmonics import Shells
 from ...fem.points import Points
 from ...fem.space import ON_PLANE, Space
 from ...forms.elasticity import ElasticForms
 from ...physics.elasticity import free_swelling, local_share, moduli
 from ...physics.state import State
+from ...runtime.compilation import interpreter
 from ...runtime.parallel import collectively, global_max
 from ...runtime.progress import timed
 from ..problem import Kernel
 from .discretization import initial_values
+
+# Of the moduli from those that were factorized. Each correction leaves about this share of the error.
+_MOST_DRIFT = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +60,13 @@ class Deformation:
 
 
 class Mechanics(Resource):
-    def __init__(self, kernel: Kernel, space: Space) -> None:
+    def __init__(self, kernel: Kernel, space: Space, shells: Shells | None = None) -> None:
         self.kernel, self.space = kernel, space
-        self.forms = space.attached(ElasticForms, len(kernel.materials))
+        self.forms = space.attached(ElasticForms, len(kernel.materials), shells)
         self._starts: dict[Points, State] = {}
-        self._solver: LinearSolver | None = None
-        self._factorized_moduli: Floats = np.empty(0)
+        collectively(space.comm, interpreter)
+        self._solver = GalerkinSolver(self.forms.galerkin, symmetric=True)
+        self._factorized_moduli: Floats | None = None
         self._unit = 0.0
         self._values = np.zeros(self.forms.layout.owned)
 
@@ -79,54 +85,44 @@ class Mechanics(Resource):
 
         def material() -> Floats:
             state, swelling = self.swelling(self.space.quadrature_points, time, unknowns)
-            return np.column_stack(np.broadcast_arrays(*moduli(state), swelling, local_share(state) * swelling))
+            return np.array(np.broadcast_arrays(*moduli(state), swelling, local_share(state) * swelling))
 
         values = collectively(comm, material)
-        self._unit = self._unit or float(global_max(comm, values[:, 1].max(initial=0.0)))
-        values[:, :2] /= self._unit
-        forms.material.set(values)
+        self._unit = self._unit or float(global_max(comm, values[1].max(initial=0.0)))
+        values[:2] /= self._unit
         stretch = 0.0
-        if forms.axial_force is not None:
-            forces = []
-            for trial in (0.0, 1.0):
-                self._equilibrate(values[:, :2], trial)
-                forces.append(fem.assemble_scalar(forms.axial_force))
+        if forms.is_endless:
+            forces = [forms.residual(self._equilibrium(values, trial), values, trial)[1] for trial in (0.0, 1.0)]
             stretch = forces[0] / (forces[0] - forces[1])
-        self._equilibrate(values[:, :2], stretch)
-        local = forms.unknown.x.array
+        local = self._equilibrium(values, stretch)
         return Deformation(self, time, unknowns, local[forms.displacement_nodes], local[forms.remainder_nodes], stretch)
 
-    def _equilibrate(self, present: Floats, stretch: float) -> None:
+    def _equilibrium(self, material: Floats, stretch: float) -> Floats:
         """Solve by correction, so that one factorization also serves moduli that have drifted a little."""
-        forms, comm = self.forms, self.space.comm
-        forms.stretch.value = stretch
-        drift = np.inf
-        if self._solver is not None:
-            drift = float(global_max(comm, np.abs(present / self._factorized_moduli - 1).max(initial=0.0)))
-        if self._solver is None or drift > (0.0 if self.space.frame.dimension == 1 else 0.25):
-            self.close()
-            matrix = Matrix.of(forms.stiffness)
-            unused = np.flatnonzero(matrix.diagonal() == 0)  # the colours of h that a node's layers lack
-            self._solver = LinearSolver(matrix, np.union1d(forms.supports, unused), symmetric=True)
-            self._factorized_moduli, drift = present.copy(), 0.0
+        forms, comm, scale, drift = self.forms, self.space.comm, 1.0, np.inf
+        if self._factorized_moduli is not None:
+            ratios = material[:2] / self._factorized_moduli
+            high, low = global_max(comm, np.array([ratios.max(), -ratios.min()])) * [1, -1]
+            scale, drift = (high + low) / 2, (high - low) / (high + low)
+        if drift > (0.0 if self.space.frame.dimension == 1 else _MOST_DRIFT):
+            self._solver.factorize(forms.stiffness(material))
+            self._factorized_moduli, scale, drift = material[:2], 1.0, 0.0
         if not drift:
             self._values[:] = 0
         for _ in range(40):
-            forms.unknown.x.array[:] = forms.layout.with_ghosts(self._values)
-            change = self._solver.solve(self.residual())
+            change = (
+                self._solver.solve(self.residual(forms.layout.with_ghosts(self._values), material, stretch)) / scale
+            )
             self._values -= change
             sizes = global_max(comm, np.array([np.abs(part).max(initial=0.0) for part in (change, self._values)]))
             if drift * sizes[0] <= 1e-3 * self.kernel.case.solver.tolerance * sizes[1]:
-                break
-        else:
-            raise SolveError("the stress did not converge; the moduli may differ by too many orders of magnitude")
-        forms.unknown.x.array[:] = forms.layout.with_ghosts(self._values)
+                return forms.layout.with_ghosts(self._values)
+        raise SolveError("the stress did not converge; the moduli may differ by too many orders of magnitude")
 
-    def residual(self) -> Floats:
+    def residual(self, local: Floats, material: Floats, stretch: float) -> Floats:
         """The forces out of balance, in units of the largest shear modulus."""
-        return self.forms.layout.assemble(self.forms.residual)
+        return self.forms.residual(local, material, stretch)[0]
 
     def close(self) -> None:
-        if self._solver is not None:
-            self._solver.close()
-        self._solver = None
+        self._solver.close()
+        self._factorized_moduli = None

@@ -12,8 +12,8 @@ from ....geometry.unfolding import unfold
 from ....model.arrays import Floats, Integers
 from ...driver.level import Outputs, Record, Row
 from ...fem.points import Points, Subdivision, locate
+from ...fem.quadrature import content, surface_content
 from ...fem.space import Space
-from ...forms.transport import LinearForms
 from ...monitors.extremes import Samples
 from ...physics.heat import heat_capacity
 from ...physics.state import Laws
@@ -26,6 +26,8 @@ from .stress import StressOutputs
 
 # Enough rings to draw a radial kernel smoothly, and few enough to keep its files small.
 _RADIAL_RINGS = 48
+# The same for the flat cells of an octant.
+_FLAT_CELLS = 800
 
 
 def _subdivision(space: Space, parts: int) -> Subdivision:
@@ -51,12 +53,14 @@ class ElementOutputs(Outputs):
 
     def _measures_of(self, field: Field) -> dict[str, tuple[Integers, Floats]]:
         """For each column, the nodes of this rank that it reads and their weights."""
-        space, forms = self.space, self.space.attached(LinearForms)
-        ones = np.ones_like(field.scale)
-        sums = np.array([forms.content(field.capacity / field.scale).sum(), forms.exchange(ones).sum()])
-        mass, area = global_sum(space.comm, sums)
-        weights = {field.column("mean"): forms.content(field.capacity) / mass}
-        weights[field.column("surface")] = forms.exchange(field.scale) / area
+        space, regions = self.space, self.space.quadrature_points.regions
+        masses, areas = (
+            content(space, (field.capacity / field.scale)[regions]),
+            surface_content(space, 1 + 0 * field.scale),
+        )
+        mass, area = global_sum(space.comm, np.array([masses.sum(), areas.sum()]))
+        weights = {field.column("mean"): content(space, field.capacity[regions]) / mass}
+        weights[field.column("surface")] = surface_content(space, field.scale) / area
         basis = self.points.basis(space.element)[0] * field.scale[self.points.regions, None]
         names = [field.column("center"), *(field.column("", probe.name) for probe in self.kernel.probes)]
         for place, name in enumerate(names):
@@ -126,6 +130,9 @@ class ElementOutputs(Outputs):
         parts = self.space.degree
         if self.space.frame.dimension == 1:
             parts = max(1, _RADIAL_RINGS // len(self.space.regions))
+        elif self.space.frame.dimension == 3:
+            cells = global_sum(self.comm, len(self.space.regions))
+            parts = min(parts, max(3, round((_FLAT_CELLS / cells) ** (1 / 3))))
         return self.space.attached(_subdivision, parts)
 
     def series(self, record: Record) -> FieldSeries:
@@ -145,7 +152,8 @@ class ElementOutputs(Outputs):
             fields = {name: mesh.spread(points.averaged(values)) for name, values in (fields | more).items()}
             if stretch and isinstance(kernel.body, Body):
                 fields["displacement"] += stretch * mesh.points * np.isinf(kernel.body.shape.half_sizes)
-            return fields
+            # Seven digits are far more than a stress has, and the files compress to half their size.
+            return fields | {name: fields[name].astype(np.float32).astype(float) for name in more}
 
         return FieldSeries(mesh, at, is_split=space.comm.size > 1)
 

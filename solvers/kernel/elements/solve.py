@@ -3,21 +3,25 @@
 from contextlib import ExitStack
 from dataclasses import replace
 
+import numpy as np
+
 from ....geometry.shapes import Shape
-from ....model.arrays import Floats
+from ....model.arrays import Floats, Integers
 from ...driver.checkpoint import CheckpointStore
 from ...driver.level import solve_level
 from ...driver.time_loop import TimeLoop
-from ...forms.transport import LinearForms
+from ...fem.harmonics import Shells
+from ...fem.quadrature import content, surface_content
+from ...forms.transport import LinearForms, ReducedLinearForms, transport_galerkin
 from ...results.solution import Solution
 from ...results.summary import Summary
-from ...runtime.parallel import global_sum
+from ...runtime.parallel import ALONE, global_sum
 from ...runtime.progress import Progress, timed
 from ..modal.integrator import ModalIntegrator
 from ..modal.krylov import LinearProblem, reduce
 from ..modal.modes import Modes
 from ..problem import Field, Kernel
-from .discretization import ElementDiscretization, initial_values, space_for
+from .discretization import ElementDiscretization, initial_values, shells_for, space_for
 from .mechanics import Mechanics
 from .outputs import ElementOutputs
 from .system import ElementSystem
@@ -28,17 +32,18 @@ def solve_by_elements(
 ) -> Solution:
     progress("meshing", 0.0)
     space = space_for(kernel, chosen)
+    shells = shells_for(kernel, chosen, space)
     progress("assembling", 0.0)
     with ExitStack() as resources:
-        mechanics = resources.enter_context(Mechanics(kernel, space)) if kernel.has_stress else None
+        mechanics = resources.enter_context(Mechanics(kernel, space, shells)) if kernel.has_stress else None
         outputs = ElementOutputs(kernel, space, mechanics, onto)
         if kernel.stepping_key or chosen.stepping.fixed_step:
-            system = resources.enter_context(ElementSystem(kernel, space, mechanics))
+            system = resources.enter_context(ElementSystem(kernel, space, mechanics, shells))
             solution = solve_level(
                 kernel, outputs, TimeLoop(kernel, system, outputs, chosen.stepping, progress, store).run
             )
         else:
-            found = (_modes(outputs, field, chosen.stepping.shortest, progress) for field in kernel.fields)
+            found = (_modes(outputs, shells, field, chosen.stepping.shortest, progress) for field in kernel.fields)
             modes, shapes = zip(*found, strict=True)
             solution = ModalIntegrator(kernel, modes, shapes.__getitem__, outputs, space.frame.dimension).solve()
             solution = replace(solution, summary=solution.summary | Summary(modes=sum(map(len, shapes))))
@@ -48,26 +53,53 @@ def solve_by_elements(
 
 
 @timed("finding modes")
-def _modes(outputs: ElementOutputs, field: Field, shortest: float, progress: Progress) -> tuple[Modes, Floats]:
+def _modes(
+    outputs: ElementOutputs, shells: Shells | None, field: Field, shortest: float, progress: Progress
+) -> tuple[Modes, Floats]:
     """The modes of one field, and their shapes."""
     kernel, space = outputs.kernel, outputs.space
-    forms, size, unit = space.attached(LinearForms), kernel.body.size, field.capacity.max()
+    size, unit, regions = kernel.body.size, field.capacity.max(), space.quadrature_points.regions
+    forms = space.attached(ReducedLinearForms, shells) if shells else space.attached(LinearForms)
     capacity = field.capacity / unit
     transfer = field.exchange_factor * (0.0 if field.is_dirichlet else field.transfer) / (unit * size)
     initial = initial_values(kernel, space, space.quadrature_points)[kernel.fields.index(field)]
-    start = forms.content(capacity, initial.reshape(-1, len(space.quadrature)) - field.air(0.0))
+    start = content(space, capacity[regions] * (initial - field.air(0.0)))
     # No mode is slower than the lumped and the inner time allow, and none slower than the run matters.
     slowest = 1 / min(kernel.end, kernel.lumped_time(field) + kernel.inner_time(field) / 10)
+    rates = slowest, max(1 / kernel.span_to_resolve(field, shortest), 10 * slowest)
     with forms.storage(capacity) as storage, forms.loss(field.conductance / (unit * size**2), transfer) as loss:
         problem = LinearProblem(
             comm=space.comm,
             storage=storage,
             loss=loss,
             dirichlet=space.owned_surface_nodes[: None if field.is_dirichlet else 0],
-            source=forms.content(field.source / unit),
+            uniform=np.ones(len(start)),
+            source=content(space, field.source[regions] / unit),
             start=start,
             uneven_start=None if field.initial.is_uniform else start,
-            surface_inflow=-forms.exchange(transfer),
+            surface_inflow=-surface_content(space, transfer),
             read=lambda vectors: outputs.read(field, vectors),
         )
-        return reduce(problem, slowest, max(1 / kernel.span_to_resolve(field, shortest), 10 * slowest), progress)
+        if not isinstance(forms, ReducedLinearForms):
+            return reduce(problem, *rates, progress)
+        held = space.attached(transport_galerkin, shells, (field.is_dirichlet,)).held
+        modes, shapes = reduce(_among_functions(problem, forms, held), *rates, progress)
+        return modes, shapes @ forms.galerkin.functions
+
+
+def _among_functions(problem: LinearProblem, forms: ReducedLinearForms, held: Integers) -> LinearProblem:
+    """A problem whose matrices are reduced already, with its other parts reduced too."""
+    readings = problem.read(forms.galerkin.functions)
+    restricted = forms.galerkin.restricted
+    start = restricted(problem.start)
+    return replace(
+        problem,
+        comm=ALONE,
+        dirichlet=held,
+        uniform=forms.uniform,
+        source=restricted(problem.source),
+        start=start,
+        uneven_start=None if problem.uneven_start is None else start,
+        surface_inflow=restricted(problem.surface_inflow),
+        read=lambda vectors: {name: vectors @ weights for name, weights in readings.items()},
+    )

@@ -1,82 +1,101 @@
 """A kernel's fields as one nonlinear system on a finite-element mesh, for the time stepper."""
 
-from functools import partial
+import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ....model.arrays import Floats
 from ...driver.checkpoint import NodeMap
-from ...fem.algebra import LinearSolver, Matrix, Resource
+from ...fem.algebra import Layout, Resource
+from ...fem.galerkin import GalerkinSolver
+from ...fem.harmonics import Shells
+from ...fem.quadrature import Quadrature, content, in_layers, on_surface
 from ...fem.space import Space
-from ...forms.transport import LinearForms, NonlinearForms
-from ...physics.response import Response, Slopes, inflow, respond, response_with_slopes, slopes
-from ...physics.state import Air
+from ...forms.transport import TransportIntegrands, transport_galerkin
+from ...physics.response import failure_at, respond
 from ...physics.terms import Part
 from ...runtime.compilation import interpreter
 from ...runtime.parallel import collectively, global_max, global_sum
 from ...time.stepper import BalanceSystem
 from ...time.trajectory import Snapshot
+from ...tracing.programs import ConditionViolated, Traced
 from ..problem import Kernel
 from .discretization import initial_values
 from .mechanics import Mechanics
 
 
+def _unit(kernel: Kernel) -> Floats:
+    """Each equation is divided by its capacity."""
+    return np.array([1 / field.capacity.max() for field in kernel.fields])
+
+
+@lru_cache(maxsize=1)
+def _integrands(kernel: Kernel) -> list[TransportIntegrands]:
+    """For each layer. They are traced once for all levels."""
+    scales = _unit(kernel), kernel.body.size, kernel.step_ranges(kernel.ranges).differences
+    return [TransportIntegrands(kernel.laws(np.array(layer)), *scales) for layer in range(len(kernel.materials))]
+
+
 class ElementSystem(Resource, BalanceSystem):
-    """The state is the owned unknowns, node by node, and then this rank's share of what each field was given."""
+    """The state is the owned unknowns, node by node, and then this rank's share of what each field was given.
 
-    def __init__(self, kernel: Kernel, space: Space, mechanics: Mechanics | None) -> None:
+    With `shells`, it only ever changes by their functions.
+    """
+
+    def __init__(self, kernel: Kernel, space: Space, mechanics: Mechanics | None, shells: Shells | None = None) -> None:
         self.kernel, self.space, self.names, self.count = kernel, space, kernel.names, len(kernel.fields)
-        collectively(space.comm, interpreter)  # The stepper needs it, and must not fail on one rank alone.
+        collectively(space.comm, interpreter)  # It must not fail on one rank alone.
         self._mechanics = mechanics if kernel.uses("stress") else None
-        self._forms = space.attached(NonlinearForms, self.count)
-        self._points = space.quadrature_points
-        self._laws, self._node_laws = kernel.laws(self._points.regions), kernel.laws(space.node_points.regions)
-        self._has_source, self._has_capacity = kernel.has(Part.SOURCE), kernel.has(Part.CAPACITY)
-        self.is_large = space.frame.dimension > 1
-        self._owned = self._forms.layout.owned
-        # Each equation is divided by its capacity, and lengths by the kernel's size.
-        self._unit = np.array([1 / field.capacity.max() for field in kernel.fields])
-        factors = np.array([field.exchange_factor for field in kernel.fields])
-        self._forms.exchange_factor.set((factors.T * self._unit / kernel.body.size)[space.regions])
-        self._forms.drift.function.x.array[:] = 0
-        self._surface = self._forms.as_vector[space.surface_nodes]
-        layers = np.zeros(space.layout.with_ghost_count, dtype=int)
-        layers[space.nodes] = space.regions[:, None]
-        self._surface_laws = kernel.laws(layers[space.surface_nodes])
-        self._surface_factors = factors[:, self._surface_laws.regions]
+        self.layout, self._integrands = Layout(space.scalars, self.count), _integrands(kernel)
+        self._owned, self._has_capacity = self.layout.owned, kernel.has(Part.CAPACITY)
+        self.is_large = space.frame.dimension > 1 and not shells
+        self._inside, self._outside = space.attached(in_layers), space.attached(on_surface)
+        # [field, cell, node] for each quadrature.
+        self._dofs = {
+            own: np.add.outer(np.arange(self.count), self.count * space.nodes[own.cells])
+            for own in (*self._inside, *self._outside)
+        }
+        # The sums of `balance` are what is stored, what is given, and what is conducted.
+        parts = [(part, own) for own in self._inside for part in range(3)] + [(1, own) for own in self._outside]
+        self._places = np.concatenate(
+            [self._dofs[own].ravel() + part * self.layout.with_ghost_count for part, own in parts]
+        )
 
-        is_dirichlet = np.zeros((space.layout.with_ghost_count, self.count), dtype=bool)
-        is_dirichlet[self._surface] = [field.is_dirichlet for field in kernel.fields]
-        is_dirichlet = is_dirichlet.ravel()[: self._owned]
-        self._dirichlet = np.flatnonzero(is_dirichlet)
-        of_field = np.arange(self._owned) % self.count == np.arange(self.count)[:, None]
-        self._free_rows, self._dirichlet_rows = 1.0 * (of_field & ~is_dirichlet), 1.0 * (of_field & is_dirichlet)
-        volumes = np.zeros(space.layout.owned)
-        by_node = space.attached(LinearForms).content(np.ones(len(kernel.materials)))
-        volumes[self._forms.as_vector[: len(volumes)]] = np.abs(by_node)
+        is_dirichlet = tuple(field.is_dirichlet for field in kernel.fields)
+        self._galerkin = space.attached(transport_galerkin, shells, is_dirichlet)
+        self._solver = GalerkinSolver(self._galerkin, symmetric=False)
+        is_held = np.zeros((space.layout.owned, self.count), dtype=bool)
+        is_held[space.owned_surface_nodes] = is_dirichlet
+        self._dirichlet, of_field = np.flatnonzero(is_held), np.tile(np.eye(self.count), space.layout.owned)
+        self._free_rows = of_field * ~is_held.ravel()
+        # What enters through a Dirichlet surface is what is conducted away from its nodes.
+        self._totals_rows = np.hstack([self._free_rows, of_field - self._free_rows])
+        volumes = np.abs(content(space, 1.0))
         self._shares = volumes / global_sum(space.comm, volumes.sum())
         self.ranges = kernel.step_ranges(kernel.ranges)
-        self._matrices: dict[str, Matrix] = {}
-        self._solver: LinearSolver | None = None
+        self._no_rates = np.zeros((self.count, 1))
+        self._latest: tuple[float, Floats] | None = None
 
     def start(self) -> Snapshot:
-        nodes = self.space.node_points
-        state = np.zeros((self.space.layout.with_ghost_count, self.count))
-        state[self._forms.nodes.ravel()] = initial_values(self.kernel, self.space, nodes).T
-        initial = self._laws.at(0.0, initial_values(self.kernel, self.space, self._points))
-        stored = self._content(collectively(self.space.comm, lambda: respond(initial).stored))
-        totals = np.zeros(self.count)
+        space, state = self.space, np.zeros((self.space.layout.with_ghost_count, self.count))
+        state[space.nodes.ravel()] = initial_values(self.kernel, space, space.node_points).T
+        state = state.ravel()[: self._owned]
+        if not all(field.initial.is_uniform for field in self.kernel.fields):
+            state = self._galerkin.extended(self._galerkin.nearest(state))
+        points = space.quadrature_points
+        initial = self.kernel.laws(points.regions).at(0.0, initial_values(self.kernel, space, points))
+        stored, totals = self._content(collectively(space.comm, lambda: respond(initial).stored)), np.zeros(self.count)
         self._first_content = self._free_rows @ stored
-        return Snapshot(0.0, np.append(state.ravel()[: self._owned], totals), np.append(stored, totals))
+        return Snapshot(0.0, np.append(state, totals), np.append(stored, totals))
 
     def values(self, state: Floats) -> Floats:
-        """[field, owned node] in the numbering of the scalar space."""
-        return state[: self._owned].reshape(-1, self.count)[self._forms.as_vector[: self.space.layout.owned]].T
+        """[field, owned node]."""
+        return state[: self._owned].reshape(-1, self.count).T
 
     def state_of(self, unknowns: Floats, totals: Floats) -> Floats:
-        state = np.empty_like(unknowns.T, order="C")
-        state[self._forms.as_vector[: len(state)]] = unknowns.T
-        return np.append(state, totals)
+        return np.append(unknowns.T, totals)
 
     @property
     def node_map(self) -> NodeMap:
@@ -85,13 +104,19 @@ class ElementSystem(Resource, BalanceSystem):
 
     def accept(self, snapshot: Snapshot) -> None:
         self.ranges.observe(self.space.comm, self.values(snapshot.state))
-        state = self._node_laws.at(snapshot.time, self._by_cell(snapshot.state).reshape(self.count, -1))
-        collectively(self.space.comm, lambda: respond(state))
+        local, time = self._local(snapshot.state), snapshot.time
+
+        def check() -> None:
+            for own in self._inside:
+                values = local[self._dofs[own]].reshape(self.count, -1)
+                self._under_laws(time, own, self._integrands[own.layer].check, values)
+
+        collectively(self.space.comm, check)
 
     def imbalances(self, snapshot: Snapshot) -> Floats:
         stored = self.balance(snapshot.time, snapshot.state, np.zeros_like(snapshot.state))[0]
         gap = self._free_rows @ stored[: self._owned] - self._first_content - snapshot.state[self._owned :]
-        per_volume = np.array([field.capacity[self._points.regions] for field in self.kernel.fields])
+        per_volume = np.array([field.capacity[self.space.quadrature_points.regions] for field in self.kernel.fields])
         capacity = self._free_rows @ self._content(per_volume)
         return np.abs(global_sum(self.space.comm, gap)) / global_sum(self.space.comm, capacity)
 
@@ -100,120 +125,102 @@ class ElementSystem(Resource, BalanceSystem):
             air = np.array([field.air(time) for field in self.kernel.fields])
             state[self._dirichlet] = air[self._dirichlet % self.count]
 
-    def _by_cell(self, state: Floats) -> Floats:
-        local = self._forms.layout.with_ghosts(state[: self._owned])
-        return local.reshape(-1, self.count).T[:, self._forms.nodes]
-
-    def _at_points(self, nodal: Floats) -> Floats:
-        return (nodal @ self._points.basis(self.space.element)[0].T).reshape(self.count, -1)
-
-    def _scaled(self, values: Floats, power: int = 0) -> Floats:
-        """[field, ..., point] as a coefficient takes it: points first, in the equation's own unit."""
-        unit = self._unit.reshape(-1, *[1] * (values.ndim - 1)) / self.kernel.body.size**power
-        return np.moveaxis(values * unit, -1, 0)
+    def _local(self, state: Floats) -> Floats:
+        return self.layout.with_ghosts(state[: self._owned])
 
     def _content(self, per_volume: Floats) -> Floats:
-        self._forms.density.set(self._scaled(per_volume))
-        return self._forms.layout.assemble(self._forms.content)
+        return (np.column_stack([content(self.space, own) for own in per_volume]) * _unit(self.kernel)).ravel()
 
-    def _set_field(self, state: Floats) -> tuple[Floats, Floats]:
-        """Put a state into the forms. Gives it at the nodes of each cell, and at those of the surface."""
-        self._forms.field.x.array[:] = local = self._forms.layout.with_ghosts(state[: self._owned])
-        by_node = local.reshape(-1, self.count).T
-        return by_node[:, self._forms.nodes], by_node[:, self._surface]
+    def _summed(self, parts: dict[Quadrature, Floats]) -> Floats:
+        """At the owned nodes, from integrals [field, cell, node]."""
+        local = np.zeros(self.layout.with_ghost_count)
+        for own, part in parts.items():
+            local += np.bincount(self._dofs[own].ravel(), part.ravel(), len(local))
+        return self.layout.collected(local)
 
-    def _inflow(self, time: float, air: Air, at_surface: Floats) -> Floats:
-        return inflow(self._surface_laws.at(time, at_surface, air)) / self._surface_factors
+    def _under_laws(self, time: float, where: Quadrature, traced: Traced, fields: Floats, *others: Any) -> list[Any]:
+        """Call an integrand, whose properties may have no allowed value."""
+        if self._latest is None or (self._latest[0] != time and self.kernel.signals):
+            self._latest = time, np.array([*self.kernel.air_at(time), *self.kernel.prescribed_at(time)])[:, None]
+        try:
+            return traced(fields, *others, self._latest[1])
+        except ConditionViolated:
+            values = (fields if fields.ndim == 2 else fields[:, 0])[: self.count]
+            laws = self.kernel.laws(np.full(values.shape[1], where.layer))
+            raise failure_at(laws, time, values, self.ranges.differences) from None
 
     def balance(self, time: float, state: Floats, rate: Floats) -> tuple[Floats, Floats]:
-        weak, layout = self._forms, self._forms.layout
-        nodal, at_surface = self._set_field(state)
-        deformation = self._mechanics.deform(time, nodal) if self._mechanics else None
+        local, rates, strain = self._local(state), self._local(rate) if self._has_capacity else None, None
+        if self._mechanics:
+            nodal = local.reshape(-1, self.count).T[:, self.space.nodes]
+            strain = self._mechanics.deform(time, nodal).volume_strain(self.space.node_points).reshape(nodal[:1].shape)
 
-        def evaluate() -> Response:
-            entering = self._inflow(time, self.kernel.air_at(time), at_surface)
-            weak.inflow.x.array.reshape(-1, self.count)[self._surface] = entering.T
-            response = respond(self._laws.at(time, self._at_points(nodal)))
-            if deformation is not None:
-                strain = deformation.volume_strain(self.space.node_points).reshape(nodal.shape[1:])
-                gradient = self._points.gradients(self.space.element, strain).T
-                weak.drift.set(self._scaled(-response.by_strain[:, None] * gradient, 2))
-            return response
+        def integrals() -> Floats:
+            parts: list[Floats] = []
+            for own in self._inside:
+                nodal = local[dofs := self._dofs[own]]
+                fields = own.with_slopes(nodal if strain is None else np.vstack([nodal, strain[:, own.cells]]))
+                changing = self._no_rates if rates is None else own.values(rates[dofs])
+                residual = self._integrands[own.layer].residual
+                densities, conducted = self._under_laws(time, own, residual, fields, changing, own.geometry)
+                parts += own.against_values(densities), own.against_slopes(conducted)
+            for own in self._outside:
+                exchange, values = self._integrands[own.layer].exchange, own.values(local[self._dofs[own]])
+                parts.append(own.against_values(*self._under_laws(time, own, exchange, values, own.geometry)))
+            return np.bincount(self._places, np.concatenate(parts, axis=None), 3 * len(local)).reshape(3, -1)
 
-        response = collectively(self.space.comm, evaluate)
-        source = response.source
-        if self._has_capacity:
-            source = source - response.capacity * self._at_points(self._by_cell(rate))
-        weak.conductance.set(self._scaled(response.conductance, 2))
-        conducted, given = layout.assemble(weak.conduction), layout.assemble(weak.exchange)
-        if self._has_source or self._has_capacity:
-            given += self._content(source)
-        totals_gain = self._free_rows @ given + self._dirichlet_rows @ conducted
-        stored = self._content(response.stored)
-        return np.concatenate([stored, state[self._owned :]]), np.concatenate([given - conducted, totals_gain])
+        sums = collectively(self.space.comm, integrals)
+        if self.space.comm.size > 1:
+            sums = np.array([self.layout.collected(part) for part in sums])
+        totals_gain = self._totals_rows @ sums[1:].ravel()
+        return np.concatenate([sums[0], state[self._owned :]]), np.concatenate([sums[1] - sums[2], totals_gain])
 
     def linearize(self, time: float, state: Floats) -> None:
-        weak = self._forms
-        nodal, at_surface = self._set_field(state)
-        unknowns, steps = self._at_points(nodal), self.ranges.differences
+        local, stored, capacity, loss = self._local(state), {}, {}, {}
 
-        def local_response(unknowns: Floats) -> Response:
-            # What a local strain leaves out of the Jacobian is smooth.
-            return respond(self._laws.at(time, unknowns, is_strain_local=True))
+        def differentiate() -> None:
+            for own in self._inside:
+                jacobian, fields = self._integrands[own.layer].jacobian, own.with_slopes(local[self._dofs[own]])
+                stored[own], capacity[own], loss[own] = self._under_laws(time, own, jacobian, fields, own.geometry)
+            for own in self._outside:
+                jacobian, values = self._integrands[own.layer].exchange_jacobian, own.values(local[self._dofs[own]])
+                (loss[own],) = self._under_laws(time, own, jacobian, values, own.geometry)
 
-        def evaluate() -> tuple[Response, Slopes]:
-            inflow_slope = slopes(partial(self._inflow, time, self.kernel.air_at(time)), at_surface, steps)
-            tensors = weak.inflow_slope.x.array.reshape(-1, self.count, self.count)
-            tensors[weak.as_tensor[self.space.surface_nodes]] = np.moveaxis(inflow_slope, -1, 0)
-            return response_with_slopes(local_response, unknowns, steps)
+        collectively(self.space.comm, differentiate)
+        self._stored_slopes = {own: slope[:, 0, :, 0] for own, slope in stored.items()}
+        self._inertia = self._galerkin.entries(([own] * self.count, stored[own] + capacity[own]) for own in stored)
+        self._loss = self._galerkin.entries(([own] * self.count, slope) for own, slope in loss.items())
+        self._totals_loss = self._over_free_nodes(loss)
+        self._totals_capacity = self._over_free_nodes(capacity) if self._has_capacity else 0.0
 
-        response, slope = collectively(self.space.comm, evaluate)
-        self._release()
-        weak.conductance.set(self._scaled(response.conductance, 2))
-        weak.conductance_slope.set(self._scaled(slope.conductance, 2))
-        densities = {"stored": slope.stored} | ({"source": slope.source} if self._has_source else {})
-        if self._has_capacity:
-            densities["capacity"] = np.eye(self.count)[..., None] * response.capacity
-        for name, density in densities.items():
-            weak.density_slope.set(self._scaled(density))
-            self._matrices[name] = Matrix.of(weak.content_jacobian)
-        self._matrices["conducted"] = Matrix.of(weak.conduction_jacobian)
-        self._matrices["exchange"] = Matrix.of(weak.exchange_jacobian)
+    def _over_free_nodes(self, coefficients: dict[Quadrature, Floats]) -> Floats:
+        """For each field, the sum of a matrix's rows that are not Dirichlet's."""
+        free, rows = self._local(self._free_rows.sum(axis=0)), {}
+        for own, coefficient in coefficients.items():
+            tests = own.with_slopes(free[self._dofs[own]])[:, : coefficient.shape[1], None, None]
+            rows[own] = (tests * coefficient).sum(axis=1)
+        fields = range(self.count)
+        return np.array([self._summed({own: own.against(row[field]) for own, row in rows.items()}) for field in fields])
 
     def factorize(self, shift: float) -> None:
-        matrices, self.shift = self._matrices, shift
-        factors = {"exchange": 1.0, "source": 1.0, "capacity": -shift}
-        given = [(factor, matrices[name]) for name, factor in factors.items() if name in matrices]
-        self._totals_slope = np.array([
-            sum(factor * (free @ matrix) for factor, matrix in given) + dirichlet @ matrices["conducted"]
-            for free, dirichlet in zip(self._free_rows, self._dirichlet_rows, strict=True)
-        ])  # fmt: skip
-        if self._solver is not None:
-            self._solver.close()
-        terms = [(shift, matrices["stored"]), *((-factor, matrix) for factor, matrix in given)]
-        self._solver = LinearSolver(matrices["conducted"].plus(*terms), self._dirichlet, symmetric=False)
+        self.shift, self._totals_slope = shift, -self._totals_loss - shift * self._totals_capacity
+        self._solver.factorize(shift * self._inertia + self._loss)
 
     def correct(self, residual: Floats) -> Floats:
-        assert self._solver is not None
         change = self._solver.solve(residual[: self._owned])
         totals = (residual[self._owned :] + self._totals_slope @ change) / self.shift
         return np.concatenate([change, totals])
 
     def stored_by(self, change: Floats) -> Floats:
-        return np.concatenate([self._matrices["stored"] @ change[: self._owned], change[self._owned :]])
+        local, parts = self._local(change), {}
+        for own, slopes in self._stored_slopes.items():
+            parts[own] = own.against_values((slopes * own.values(local[self._dofs[own]])).sum(axis=1))
+        return np.concatenate([self._summed(parts), change[self._owned :]])
 
     def size(self, change: Floats) -> tuple[float, float]:
-        relative = change[: self._owned].reshape(-1, self.count) / self.ranges.widths
-        mean = np.sqrt(global_sum(self.space.comm, self._shares @ relative**2).max())
-        return float(mean), float(global_max(self.space.comm, np.abs(relative).max(initial=0.0)))
-
-    def _release(self) -> None:
-        for matrix in self._matrices.values():
-            matrix.close()
-        self._matrices = {}
+        squares = np.square(change[: self._owned].reshape(-1, self.count) / self.ranges.widths)
+        mean, largest = global_sum(self.space.comm, self._shares @ squares).max(), squares.max(initial=0.0)
+        return math.sqrt(mean), math.sqrt(global_max(self.space.comm, largest))
 
     def close(self) -> None:
-        self._release()
-        if self._solver is not None:
-            self._solver.close()
-        self._solver = None
+        self._solver.close()

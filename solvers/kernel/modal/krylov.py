@@ -32,6 +32,8 @@ class LinearProblem:
     storage: Matrix
     loss: Matrix
     dirichlet: Integers
+    # The unknowns of a field that is 1 throughout.
+    uniform: Floats
     source: Floats
     # M × (initial state − air at time 0), and the same for the part of it that is not uniform.
     start: Floats
@@ -44,24 +46,24 @@ class LinearProblem:
 
 def reduce(problem: LinearProblem, slowest: float, fastest: float, progress: Progress) -> tuple[Modes, Floats]:
     """Modes that hold for rates from `slowest` to `fastest`, and their shapes as rows."""
-    free = np.ones(len(problem.source))
-    free[problem.dirichlet] = 0
+    is_free = np.ones(len(problem.source), dtype=bool)
+    is_free[problem.dirichlet] = False
+    ones, free = problem.uniform, problem.uniform * is_free
     shift = math.sqrt(slowest * fastest)
     if problem.comm.size == 1 and len(free) <= _DENSE_LIMIT:
-        storage, loss = (matrix.dense()[np.ix_(free > 0, free > 0)] for matrix in (problem.storage, problem.loss))
+        storage, loss = (matrix.dense()[np.ix_(is_free, is_free)] for matrix in (problem.storage, problem.loss))
         rates, vectors = diagonalize(storage, loss + shift * storage, shift)
         shapes: Floats = np.zeros((len(rates), len(free)))
-        shapes[:, free > 0] = vectors.T
+        shapes[:, is_free] = vectors.T
     else:
         rates, shapes = _krylov_modes(problem, free, slowest, fastest, progress)
 
     # Held nodes are outside the balance: what is conducted from them is the inflow.
-    ones = np.ones(len(free))
     content = problem.storage @ free
-    inflow = problem.loss @ (1 - free) + problem.surface_inflow
+    inflow = problem.loss @ (ones - free) + problem.surface_inflow
     loads = np.array([problem.storage @ ones, problem.source, problem.start, content, inflow])
     participation, source, start, modal_content, modal_inflow = global_sum(problem.comm, loads @ shapes.T)
-    capacity, supply, first_excess = global_sum(problem.comm, np.array([content.sum(), *(loads[1:3] @ free)]))
+    capacity, supply, first_excess = global_sum(problem.comm, np.array([content @ ones, *(loads[1:3] @ free)]))
     uniform = problem.read(ones[None])
     columns = {name: Reading(float(uniform[name][0]), modal) for name, modal in problem.read(shapes).items()}
     balance = Reading(float(capacity), modal_content), first_excess, modal_inflow, supply
@@ -109,7 +111,7 @@ def _krylov_modes(
     comm, shift = problem.comm, math.sqrt(slowest * fastest)
     count = max(1, math.ceil(math.log(fastest / slowest) / math.log(_RATES_PER_SHIFT)))
     shifts = slowest * (fastest / slowest) ** ((np.arange(count) + 0.5) / count)
-    loads = [problem.storage @ np.ones(len(free)), problem.source, problem.uneven_start]
+    loads = [problem.storage @ problem.uniform, problem.source, problem.uneven_start]
     causes = np.array([load for load in loads if load is not None and global_sum(comm, np.abs(load).sum())])
     ages = np.geomspace(1 / fastest, 10 / slowest, 30)
     with ExitStack() as resources:

@@ -1,0 +1,200 @@
+"""The linear systems of weak forms that are given at quadrature points, among all of a space's functions or a few.
+
+FFCx's kernels take 25 times as long over a cell of degree 4 as the matrix products here.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import combinations, pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from ...model.arrays import Floats, Integers
+from ...model.errors import StepFailure
+from ..runtime.parallel import ALONE, Comm, global_sum
+from .algebra import Layout, LinearSolver, Matrix, Resource
+from .quadrature import Quadrature, SurfaceQuadrature
+
+# A quadrature for each component, and a weighted coefficient [component, value or slope, the same two again, point].
+type BilinearTerm = tuple[Sequence[Quadrature], Floats]
+
+
+class Galerkin:
+    """Entries are [group, test function, trial function], for groups of cells that have the same functions."""
+
+    def __init__(self, comm: Comm, layout: Layout, dofs: Sequence[Integers], held: Integers) -> None:
+        """For each scalar component, its `dofs` are [cell, node]. The `held` ones are owned, and stay zero."""
+        self._widths = [own.shape[1] for own in dofs]
+        local = np.hstack(dofs)
+        is_free = layout.collected(np.isin(np.arange(layout.with_ghost_count), local).astype(float)) > 0
+        is_free[held] = False
+        numbers = (comm.exscan(layout.owned) or 0) + np.arange(layout.owned)
+        self._lay_out(comm, layout.with_ghosts(np.where(is_free, numbers, -1.0))[local], numbers, is_free)
+
+    def _lay_out(self, comm: Comm, by_group: Floats, numbers: Integers, is_free: Any) -> None:
+        """PETSc skips the entries whose row or column is −1."""
+        by_group, width = by_group.astype(PETSc.IntType), by_group.shape[1]
+        self._shape, self.held = (len(by_group), width, width), np.flatnonzero(~is_free)
+        self._pattern = PETSc.Mat().create(comm)
+        self._pattern.setSizes([(len(numbers), None)] * 2)
+        self._pattern.setType("aij")
+        rows, columns = np.repeat(by_group, width, axis=1), np.tile(by_group, width)
+        diagonal = numbers[self.held].astype(PETSc.IntType)
+        self._pattern.setPreallocationCOO(np.append(rows, diagonal), np.append(columns, diagonal))
+
+    def _table(self, component: int, quadrature: Quadrature) -> Floats:
+        return quadrature.table
+
+    def entries(self, terms: Iterable[BilinearTerm], *, symmetric: bool = False) -> Floats:
+        entries, ends = np.zeros(self._shape), np.cumsum([0, *self._widths]).tolist()
+        spans = [slice(*pair) for pair in pairwise(ends)]
+        for quadratures, coefficient in terms:
+            is_used = coefficient.any(axis=-1)
+            for row, column in product(range(len(quadratures)), repeat=2):
+                tested, tried = (used.tolist() for used in np.nonzero(is_used[row, :, column]))
+                if not tested or (symmetric and row > column):
+                    continue
+                left, right = slice(min(tested), max(tested) + 1), slice(min(tried), max(tried) + 1)
+                tests, trials = self._table(row, quadratures[row]), self._table(column, quadratures[column])
+                by_cell = _integrated(tests[:, left], coefficient[row, left, column, right], trials[:, right])
+                self._add(entries[:, spans[row], spans[column]], quadratures[0], by_cell)
+        for rows, columns in combinations(spans if symmetric else (), 2):
+            entries[:, columns, rows] = entries[:, rows, columns].swapaxes(1, 2)
+        return entries
+
+    def _add(self, entries: Floats, quadrature: Quadrature, by_cell: Floats) -> None:
+        if isinstance(quadrature, SurfaceQuadrature):  # A cell may have several facets.
+            np.add.at(entries, quadrature.cells, by_cell)
+        else:
+            entries[quadrature.cells] += by_cell
+
+    def matrix(self, entries: Floats, into: Matrix | None = None) -> Matrix:
+        """It has 1 on the diagonal for each `held` unknown."""
+        matrix = into or Matrix(self._pattern.duplicate())
+        matrix.petsc.setValuesCOO(np.concatenate([entries.ravel(), np.ones(len(self.held))]))
+        return matrix
+
+    def restricted(self, load: Floats) -> Floats:
+        return load
+
+    def extended(self, unknowns: Floats) -> Floats:
+        return unknowns
+
+    def nearest(self, values: Floats) -> Floats:
+        """The unknowns whose `extended` values come nearest to these."""
+        return values
+
+
+def _integrated(tests: Floats, coefficient: Floats, trials: Floats) -> Floats:
+    """[cell, test function, trial function], from tables [cell or 1, value or slope, point, function]."""
+    by_point = coefficient.reshape(*coefficient.shape[:2], -1, tests.shape[2]).transpose(2, 3, 0, 1)
+    weighted = np.empty((len(by_point), *tests.shape[1:3], trials.shape[-1]))
+    if trials.shape[1] == 1:
+        np.multiply(by_point.swapaxes(1, 2), trials, out=weighted)
+    else:
+        np.matmul(np.ascontiguousarray(by_point), trials.swapaxes(1, 2), out=weighted.swapaxes(1, 2))
+    tests = tests.reshape(len(tests), -1, tests.shape[-1])
+    return tests.swapaxes(1, 2) @ weighted.reshape(len(by_point), -1, trials.shape[-1])
+
+
+class Combinations(NamedTuple):
+    """Functions of one component: their values [cell, node, function], and their numbers [group, function]."""
+
+    values: Floats
+    numbers: Integers
+
+
+class ReducedGalerkin(Galerkin):
+    """Among a few combinations of the basis functions. Every rank holds the whole of the small system."""
+
+    def __init__(
+        self, comm: Comm, layout: Layout, dofs: Sequence[Integers], held: Integers, functions: Sequence[Combinations],
+        groups: Integers,
+    ) -> None:  # fmt: skip
+        self._comm, self._functions, self._groups = comm, functions, groups
+        self._widths = [own.numbers.shape[1] for own in functions]
+        self._tables: dict[tuple[int, Quadrature], Floats] = {}
+        firsts = np.cumsum([0, *(own.numbers.max() + 1 for own in functions)])
+        numbers = [own.numbers + first for own, first in zip(functions, firsts, strict=False)]
+        triples = []
+        for own, local, numbered in zip(functions, dofs, numbers, strict=True):
+            rows, first = np.unique(local, return_index=True)
+            cells, nodes = np.divmod(first[rows < layout.owned], local.shape[1])
+            at, function = np.nonzero(np.abs(own.values[cells, nodes]) > 1e-12)
+            triples.append(
+                (rows[at], numbered[groups[cells[at]], function], own.values[cells[at], nodes[at], function])
+            )
+        rows, columns, values = map(np.concatenate, zip(*triples, strict=True))
+        matrix = PETSc.Mat().create(PETSc.COMM_SELF)
+        matrix.setSizes((layout.owned, firsts[-1]))
+        matrix.setType("aij")
+        matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        matrix.setValuesCOO(values)
+        self._extension = Matrix(matrix)
+        parts = columns, columns[np.isin(rows, held)]
+        nodes, held_nodes = global_sum(comm, np.array([np.bincount(part, minlength=firsts[-1]) for part in parts]))
+        self._is_used, is_free, by_group = nodes > 0, (nodes > 0) & (held_nodes == 0), np.hstack(numbers)
+        self._lay_out(ALONE, np.where(is_free[by_group], by_group, -1), np.arange(firsts[-1]), is_free)
+
+    def _table(self, component: int, quadrature: Quadrature) -> Floats:
+        values, table = self._functions[component].values, quadrature.table
+        if (key := (id(values), quadrature)) not in self._tables:
+            by_cell = table.reshape(len(table), -1, table.shape[-1]) @ values[quadrature.cells]
+            self._tables[key] = by_cell.reshape(len(by_cell), *table.shape[1:3], -1)
+        return self._tables[key]
+
+    def entries(self, terms: Iterable[BilinearTerm], *, symmetric: bool = False) -> Floats:
+        return global_sum(self._comm, super().entries(terms, symmetric=symmetric))
+
+    def _add(self, entries: Floats, quadrature: Quadrature, by_cell: Floats) -> None:
+        for group, matrix in zip(self._groups[quadrature.cells].tolist(), by_cell, strict=True):
+            entries[group] += matrix
+
+    def restricted(self, load: Floats) -> Floats:
+        return global_sum(self._comm, load @ self._extension)
+
+    def extended(self, unknowns: Floats) -> Floats:
+        return self._extension @ unknowns
+
+    def nearest(self, values: Floats) -> Floats:
+        extension, used = self._extension.petsc, self._is_used
+        with Matrix(extension.transposeMatMult(extension)) as gram:
+            normal, unknowns = global_sum(self._comm, gram.dense())[np.ix_(used, used)], np.zeros(len(used))
+        unknowns[used] = np.linalg.solve(normal, self.restricted(values)[used])
+        return unknowns
+
+    @cached_property
+    def functions(self) -> Floats:
+        """[unknown, owned node]."""
+        return self._extension.dense().T
+
+
+class GalerkinSolver(Resource):
+    """Solves with one set of entries after another. Only the first needs a symbolic factorization."""
+
+    def __init__(self, galerkin: Galerkin, *, symmetric: bool) -> None:
+        self._galerkin, self._symmetric = galerkin, symmetric
+        self._solver: LinearSolver | None = None
+
+    def factorize(self, entries: Floats) -> None:
+        if self._solver is None:
+            self._matrix = self._galerkin.matrix(entries)
+            self._solver = LinearSolver(self._matrix, self._galerkin.held, symmetric=self._symmetric)
+        else:
+            self._galerkin.matrix(entries, into=self._matrix)
+            self._solver.factorize_again()
+
+    def solve(self, load: Floats) -> Floats:
+        assert self._solver is not None
+        try:
+            return self._galerkin.extended(self._solver.solve(self._galerkin.restricted(load)))
+        except StepFailure:
+            self.close()  # PETSc would remember the failure.
+            raise
+
+    def close(self) -> None:
+        if self._solver is not None:
+            self._solver.close()
+        self._solver = None
