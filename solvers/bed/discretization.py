@@ -1,12 +1,13 @@
 """A bed's discretizations: cells that follow the width of its fronts, and ever finer kernels."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ...geometry.beds import Face, bed_mesh, spaced
+from ...geometry.beds import BedShape, Face, bed_mesh, spaced
 from ...geometry.frames import frame_of
 from ...geometry.grading import GROWTH, Grading, graded_plan
 from ...geometry.shapes import Body
@@ -26,14 +27,19 @@ MAX_REFINED_NUMBERS = 1.5e8
 MAX_REFINED_NODES = {1: 20_000, 2: 150_000}
 _FIRST_CELLS = {1: 40, 2: 10}  # at most, along an axis at level 0, besides those at corners
 
+# The cells' boundaries along each axis.
+type Edges = tuple[tuple[float, ...], ...]
+
 
 @dataclass(frozen=True)
 class BedDiscretization:
-    edges: tuple[tuple[float, ...], ...]
+    edges: Edges
     degree: int
     kernel: ElementDiscretization | None
     flow_fields: int
     stepping: Stepping
+    # Where the pressure drop has a mesh of its own. No checkpoint depends on it.
+    edges_for_drop: Edges | None = dataclasses.field(default=None, repr=False)
 
     @property
     def nodes(self) -> int:
@@ -112,6 +118,18 @@ def _graded_edges(bed: Bed, axis: int, level: int, shortest: float) -> tuple[flo
     return spaced(breaks, density, level + 1)
 
 
+def _edges_for_drop(shape: BedShape, axis: int, level: int) -> tuple[float, ...]:
+    """Much of the pressure is lost at the edge of a duct, in cells far smaller than the grain's fields need."""
+    breaks = shape.breaks(axis)
+    smallest = 1e-3 * min(*np.diff(shape.breaks(0)), *np.diff(shape.breaks(1))) * 0.2 ** min(level, 5)
+
+    def density(positions: Floats) -> Floats:
+        near = [1 / (np.abs(positions - point) + smallest) for point in shape.corners(axis)]
+        return 3 * GROWTH**level / np.ptp(breaks) + (1 + 0.25 * level) * np.max(near or [0 * positions], axis=0)
+
+    return spaced(breaks, density, level + 1)
+
+
 def _of_kernels(bed: Bed, level: int, shortest: float) -> ElementDiscretization | None:
     if bed.kernel.method == "lumped":
         return None
@@ -129,7 +147,7 @@ def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: floa
     solver, shape, shortest = bed.case.solver, bed.shape, stepping.shortest
     axes = (1,) if shape.dimension == 1 else (0, 1)
     degree = solver.degree or (1 if cell_size and shape.dimension == 2 else DEFAULT_DEGREE[shape.dimension])
-    edges: tuple[tuple[float, ...], ...]
+    edges: Edges
     if bed.is_chain:
         edges, degree = (tuple(np.linspace(0, shape.height, (bed.settings.cells or 1) + 1).tolist()),), 0
     elif cell_size:
@@ -139,7 +157,9 @@ def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: floa
         edges = tuple(spaced(shape.breaks(axis), lambda at: 0 * at + 1 / cell_size, 1) for axis in axes)
     else:
         edges = tuple(_graded_edges(bed, axis, level, shortest) for axis in axes)
-    chosen = BedDiscretization(edges, degree, _of_kernels(bed, level, shortest), 3 + 2 * level, stepping)
+    has_corners = shape.dimension == 2 and not cell_size and shape.corners(0) and bed.top_speed
+    for_drop = tuple(_edges_for_drop(shape, axis, level) for axis in axes) if has_corners else None
+    chosen = BedDiscretization(edges, degree, _of_kernels(bed, level, shortest), 3 + 2 * level, stepping, for_drop)
 
     functions = len(chosen.kernel.plan.edges[0]) * KERNEL_DEGREE if chosen.kernel and chosen.kernel.plan else 1
     size = len(bed.kernel.fields) * (functions)
@@ -154,9 +174,8 @@ def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: floa
 _spaces = Recent[AirSpace]()
 
 
-def air_space_for(bed: Bed, chosen: BedDiscretization) -> AirSpace:
+def air_space_for(bed: Bed, edges: Edges, degree: int) -> AirSpace:
     """A column is solved by every rank alone: sharing it out would cost more than it saves."""
     comm = ALONE if bed.shape.dimension == 1 else bed.kernel.comm
-    build = partial(AirSpace, comm, bed.shape, lambda: bed_mesh(bed.shape, chosen.edges), chosen.degree)
-    key = (bed.shape, chosen.edges, chosen.degree, comm.size)
-    return _spaces.get(key, build, most=6 if bed.shape.dimension == 1 else 2)
+    build = partial(AirSpace, comm, bed.shape, lambda: bed_mesh(bed.shape, edges), degree)
+    return _spaces.get((bed.shape, edges, degree, comm.size), build, most=6 if bed.shape.dimension == 1 else 4)

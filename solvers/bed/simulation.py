@@ -20,7 +20,7 @@ from ..results.summary import Summary
 from ..runtime.compilation import interpreter
 from ..runtime.parallel import collectively, global_sum
 from ..runtime.progress import Progress
-from .air.flow import flow_fields
+from .air.flow import airflow
 from .air.supply import AirSupply
 from .discretization import BedDiscretization, air_space_for, bed_discretization
 from .fan import Fan
@@ -32,10 +32,14 @@ from .system import BedSystem
 
 def system_for(bed: Bed, chosen: BedDiscretization, progress: Progress) -> BedSystem:
     progress("meshing", 0.0)
-    space = air_space_for(bed, chosen)
+    space = air_space_for(bed, chosen.edges, chosen.degree)
     collectively(space.comm, interpreter)
     progress("airflow", 0.0)
-    supply = AirSupply(bed, space, flow_fields(bed, space, chosen.flow_fields), Fan(bed))
+    fields, speeds = airflow(bed, space, chosen.flow_fields)
+    if chosen.edges_for_drop:
+        finer = air_space_for(bed, chosen.edges_for_drop, chosen.degree)
+        speeds = airflow(bed, finer, chosen.flow_fields, carries=False)[1]
+    supply = AirSupply(bed, space, fields, speeds, Fan(bed))
     return BedSystem(supply, BedKernels(bed.kernel, chosen.kernel))
 
 

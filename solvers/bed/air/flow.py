@@ -1,7 +1,6 @@
 """How the air finds its way through a bed, and the pressure that it takes."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,7 +31,13 @@ class FlowField:
     # At the air's nodes: [node, coordinate], and the pressure as a share of the whole drop.
     velocity: Floats
     pressure: Floats
-    # For the pressure drop, at quadrature points.
+
+
+@dataclass(frozen=True, eq=False)
+class Speeds:
+    """For the pressure drop: the speed per m³/s as [flow field, quadrature point], and what each point stands for."""
+
+    comm: Comm
     speed: Floats
     porosity: Floats
     volume: Floats
@@ -42,32 +47,35 @@ def _law(bed: Bed, air: AirProperties) -> FlowLaw:
     return flow_law(bed.settings.resistance, 6 / bed.specific_surface, bed.settings.porosity, air)
 
 
-def pressure_drop(bed: Bed, comm: Comm, fields: list[FlowField], weights: Floats, flow: Any, air: AirProperties) -> Any:
+def pressure_drop(bed: Bed, speeds: Speeds, weights: Floats, flow: Any, air: AirProperties) -> Any:
     """From the power that the bed dissipates, which an error in the flow field changes only to second order."""
-    speed = (np.atleast_2d(weights) @ [field.speed for field in fields]).T  # [point, flow]
-    actual, porosity = np.maximum(abs(flow) * speed, 1e-12), fields[0].porosity[:, None]
-    power = fields[0].volume @ (resistance(bed.settings.resistance.model, _law(bed, air), actual, porosity) * speed**2)
-    return flow * global_sum(comm, power).reshape(np.shape(flow))
+    speed = (np.atleast_2d(weights) @ speeds.speed).T  # [point, flow]
+    actual, porosity = np.maximum(abs(flow) * speed, 1e-12), speeds.porosity[:, None]
+    power = speeds.volume @ (resistance(bed.settings.resistance.model, _law(bed, air), actual, porosity) * speed**2)
+    return flow * global_sum(speeds.comm, power).reshape(np.shape(flow))
 
 
-def _column_field(space: AirSpace, directions: list[int]) -> FlowField:
+type Airflow = tuple[list[FlowField], Speeds]
+
+
+def _in_column(space: AirSpace, directions: list[int]) -> Airflow:
     shape, operator = space.shape, advection(space, fem.Constant(space.mesh, np.ones(1)))
-    return FlowField(
+    field = FlowField(
         flow=1.0,
         advection={direction: operator(direction) for direction in directions},
         velocity=np.full((space.layout.owned, 1), 1 / shape.plan_area),
         pressure=1 - space.coordinates[:, 0] / shape.height,
-        speed=np.array([1 / shape.plan_area]),
-        porosity=space.porosities[:1],
-        volume=np.array([shape.plan_area * shape.height]),
     )
+    volume = np.array([shape.plan_area * shape.height])
+    return [field], Speeds(space.comm, field.velocity[:1], space.porosities[:1], volume)
 
 
-def _solved_fields(bed: Bed, space: AirSpace, flows: list[float], directions: list[int]) -> Iterator[FlowField]:
-    """Those of a bin or a section, up to the first that does not converge."""
+def _solved(bed: Bed, space: AirSpace, flows: list[float], directions: list[int]) -> Airflow:
+    """In a bin or a section, up to the first flow that does not converge."""
     model, law = bed.settings.resistance.model, _law(bed, bed.kernel.stream.properties(0.0))
     forms, typical = AirflowForms(space, model), 1 / space.shape.plan_area
-    problem, operator = forms.problem(bed.case.solver.tolerance), advection(space, forms.flux)
+    problem = forms.problem(bed.case.solver.tolerance)
+    operator = advection(space, forms.flux) if directions else None
     forms.law.value = np.array(law, dtype=float)
 
     def velocity(degree: int) -> tuple[Floats, Points, Floats]:
@@ -79,24 +87,22 @@ def _solved_fields(bed: Bed, space: AirSpace, flows: list[float], directions: li
         by_cell = flux.x.array.reshape(-1, 2)[target.dofmap.list[: len(space.nodes)].ravel()]
         return by_cell / weight[:, None], points, weight
 
+    fields, speeds, (_, points, weight) = [], [], velocity(2)
     for flow in flows:
         forms.rate.value, forms.unit.value = flow, resistance(model, law, flow * typical, law.porosity) * typical
         problem.solve()
         _log.info("airflow at %.4g m³/s: %d Newton iterations", flow, problem.solver.getIterationNumber())
         if problem.solver.getConvergedReason() <= 0:
-            return  # An error would keep SNES alive, and all ranks must free it together.
-        pressure, (sampled, points, weight) = fem.Function(space.scalars), velocity(2)
+            break  # An error would keep SNES alive, and all ranks must free it together.
+        pressure = fem.Function(space.scalars)
         pressure.interpolate(forms.unknown.sub(1))
-        rule = np.prod(np.where(np.isclose(points.reference, 0.5), 8 / 18, 5 / 18), axis=1)
-        yield FlowField(
-            flow=flow,
-            advection={direction: operator(direction) for direction in directions},
-            velocity=space.at_nodes(velocity(space.degree)[0]),
-            pressure=pressure.x.array[: space.layout.owned] / forms.inlet_pressure.x.array[0],
-            speed=np.linalg.norm(sampled, axis=1),
-            porosity=space.porosities[points.regions],
-            volume=weight * np.abs(np.linalg.det(points.jacobians)) * np.tile(rule, len(space.nodes)),
-        )
+        shares = pressure.x.array[: space.layout.owned] / forms.inlet_pressure.x.array[0]
+        advections = {direction: operator(direction) for direction in directions if operator}
+        fields.append(FlowField(flow, advections, space.at_nodes(velocity(space.degree)[0]), shares))
+        speeds.append(np.linalg.norm(velocity(2)[0], axis=1))
+    rule = np.prod(np.where(np.isclose(points.reference, 0.5), 8 / 18, 5 / 18), axis=1)
+    volume = weight * np.abs(np.linalg.det(points.jacobians)) * np.tile(rule, len(space.nodes))
+    return fields, Speeds(space.comm, np.array(speeds), space.porosities[points.regions], volume)
 
 
 def _flows_to_solve(bed: Bed, count: int) -> list[float]:
@@ -114,14 +120,17 @@ def _flows_to_solve(bed: Bed, count: int) -> list[float]:
 
 
 @timed("airflow")
-def flow_fields(bed: Bed, space: AirSpace, count: int) -> list[FlowField]:
-    """The last are kept with the space, since most keys that a fit varies leave them as they are."""
-    directions, air = [1] + [-1] * (bed.flow.bounds(bed.kernel.end)[0] < 0), bed.kernel.stream.properties(0.0)
+def airflow(bed: Bed, space: AirSpace, count: int, *, carries: bool = True) -> Airflow:
+    """Unless the air `carries` anything on this mesh, the fields have no advection.
+
+    The last are kept with the space, since most keys that a fit varies leave them as they are.
+    """
+    directions = [1, -1][: carries * (1 + (bed.flow.bounds(bed.kernel.end)[0] < 0))]
     if space.shape.dimension == 1:
-        return space.kept("flow", directions, lambda: [_column_field(space, directions)])
-    flows = _flows_to_solve(bed, count)
+        return space.kept("flow", directions, lambda: _in_column(space, directions))
+    flows, air = _flows_to_solve(bed, count), bed.kernel.stream.properties(0.0)
     key = flows, directions, bed.settings.resistance, bed.specific_surface, float(air.viscosity / air.density)
-    fields = space.kept("flow", key, lambda: list(_solved_fields(bed, space, flows, directions)))
+    fields, speeds = space.kept("flow", key, lambda: _solved(bed, space, flows, directions))
     if len(fields) < len(flows):
         raise SolveError(f"the airflow at {flows[len(fields)]:g} m³/s did not converge; check bed.resistance")
-    return fields
+    return fields, speeds

@@ -7,10 +7,11 @@ import numpy as np
 from ....model.air.moist import AirProperties
 from ....model.arrays import Floats
 from ...fem.air_space import AirSpace
+from ...runtime.parallel import global_sum
 from ...tracing.programs import Traced
 from ..fan import Fan
 from ..problem import Bed
-from .flow import FlowField, pressure_drop
+from .flow import FlowField, Speeds, pressure_drop
 
 # An infinite transfer coefficient is taken as that of this Biot number.
 _INFINITE_BIOT = 1e7
@@ -37,7 +38,9 @@ class Conditions(NamedTuple):
 
 
 class AirSupply:
-    def __init__(self, bed: Bed, space: AirSpace, flow_fields: list[FlowField], fan: Fan) -> None:
+    def __init__(self, bed: Bed, space: AirSpace, flow_fields: list[FlowField], speeds: Speeds, fan: Fan) -> None:
+        """The `speeds` may be from a finer mesh."""
+        self._for_drop = speeds
         self.bed, self.space, self.flow_fields, self.fan = bed, space, flow_fields, fan
         self._roots = np.sqrt([field.flow for field in flow_fields])
         self._speeds = np.array([np.linalg.norm(field.velocity, axis=1) for field in flow_fields])
@@ -101,14 +104,15 @@ class AirSupply:
 
     def pressure_drop(self, flow: Any, air: AirProperties) -> Any:
         """For one flow and its air, or for arrays of them."""
-        return pressure_drop(self.bed, self.space.comm, self.flow_fields, self.weights(flow), flow, air)
+        return pressure_drop(self.bed, self._for_drop, self.weights(flow), flow, air)
 
     def pressure_drops(self, times: Floats, flows: Floats) -> Floats:
         """Worked out once for each flow and each air, the air to four digits."""
         air = {name: value + 0 * times for name, value in vars(self.bed.kernel.stream.properties(times)).items()}
         states = np.column_stack([flows, *(np.log(air[name]).round(4) for name in ("density", "viscosity"))])
         _, firsts, inverse = np.unique(states * (flows != 0)[:, None], axis=0, return_index=True, return_inverse=True)
-        batches = np.array_split(firsts, min(len(firsts), 1 + len(firsts) * self.space.layout.size // 100_000))
+        points = int(global_sum(self._for_drop.comm, len(self._for_drop.volume)))
+        batches = np.array_split(firsts, min(len(firsts), 1 + len(firsts) * points // 100_000))
         drops = [self.pressure_drop(flows[at], AirProperties(*(value[at] for value in air.values()))) for at in batches]
         return np.concatenate(drops)[inverse]
 
