@@ -82,6 +82,17 @@ class BedShape:
         share = (np.asarray(offset) - self.left) / (self.right - self.left)
         return self.height + self.peak * (1 - (share if self.kind == "bin" else np.abs(2 * share - 1)))
 
+    def stretch(self, offset: Floats) -> Floats:
+        """Of the mesh's rows above the last break, which follow the peak. Zones and openings keep their heights."""
+        level = self.breaks(1)[-2]
+        return (self.top(offset) - level) / (self.height - level)
+
+    def levelled(self, points: Floats) -> Floats:
+        """Where points of a bin or a section lie in its mesh, before that is stretched."""
+        offset, height = points.T
+        above = np.maximum(height - self.breaks(1)[-2], 0)
+        return np.column_stack([offset, height + above * (1 / self.stretch(offset) - 1)])
+
     def side_range(self, side: str) -> tuple[float, float]:
         if side in ("floor", "top"):
             return self.left, self.right
@@ -115,6 +126,18 @@ class BedShape:
                 if all(abs(end - limit) > _SAME * self.height for limit in self.side_range(opening.side)):
                     found.add(end if opening.axis == axis else position[opening.side])
         return sorted(found)
+
+    def stagnation_points(self) -> list[tuple[float, float]]:
+        """Where the air stands still: under the tip of a peak, and in the corners between sealed stretches."""
+        tip = self.left if self.kind == "bin" else (self.left + self.right) / 2
+        points = [(tip, self.height + self.peak)] if self.peak else []
+        step = 10 * _SAME * max(self.right, self.height)
+        for offset, inwards in ((self.left, step), (self.right, -step)):
+            for height, upwards in ((0.0, step), (float(self.top(offset)), -step)):
+                beside = np.array([(offset + inwards, height), (offset, height + upwards)])
+                if (self.faces(beside) > Face.OUTLET).all():
+                    points.append((offset, height))
+        return list(dict.fromkeys(points))
 
     def varies_along(self, axis: int) -> bool:
         """False where the air goes straight along the other axis, through a bed that is the same all across."""
@@ -214,6 +237,22 @@ def spaced(breaks: Sequence[float], density: Callable[[Floats], Floats], least: 
     return tuple(edges)
 
 
+def centred(edges: tuple[float, ...], breaks: Sequence[float], positions: Floats) -> tuple[float, ...]:
+    """The edges, moved so that positions lie in the middles of cells, where there is room for that."""
+    moved, is_fixed = np.array(edges), np.isin(edges, breaks)
+    for position in np.unique(positions).tolist():
+        cell = int(np.clip(np.searchsorted(moved, position) - 1, 0, len(moved) - 2))
+        if not is_fixed[cell : cell + 2].any():
+            shift = position - moved[cell : cell + 2].mean()
+            # The edges between the nearest fixed ones give way in proportion.
+            low, high = np.flatnonzero(is_fixed[:cell])[-1], cell + 1 + is_fixed[cell + 1 :].argmax()
+            ends = moved[[low, cell, cell + 1, high]]
+            if abs(shift) < 0.5 * min(ends[1] - ends[0], ends[3] - ends[2]):
+                moved += np.interp(moved, ends, [0, shift, shift, 0])
+                is_fixed[cell : cell + 2] = True
+    return tuple(moved.tolist())
+
+
 def bed_mesh(shape: BedShape, edges: tuple[tuple[float, ...], ...]) -> CellMesh:
     """Intervals or quadrilaterals with these boundaries along each axis. Regions are the zones."""
     counts = [len(along) - 1 for along in edges]
@@ -232,8 +271,5 @@ def bed_mesh(shape: BedShape, edges: tuple[tuple[float, ...], ...]) -> CellMesh:
         for index, region in enumerate(shape.regions):
             (left, right), (bottom, top) = region.offsets, region.heights
             regions[(offset > left) & (offset < right) & (height > bottom) & (height < top)] = index
-        # Only the rows above the last break follow the peak, so that zones and openings keep their heights.
-        level = shape.breaks(1)[-2]
-        rise = shape.top(points[:, 0]) - shape.height
-        points[:, 1] += (rise) * np.maximum(points[:, 1] - level, 0) / (shape.height - level)
+        points[:, 1] += (shape.stretch(points[:, 0]) - 1) * np.maximum(points[:, 1] - shape.breaks(1)[-2], 0)
     return CellMesh(points, cells, regions, cell_type, 1)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...geometry.beds import BedShape, Face, bed_mesh, spaced
+from ...geometry.beds import BedShape, Face, bed_mesh, centred, spaced
 from ...geometry.frames import frame_of
 from ...geometry.grading import GROWTH, Grading, graded_plan
 from ...geometry.shapes import Body
@@ -16,7 +16,7 @@ from ..driver.time_loop import Stepping
 from ..fem.air_space import AirSpace
 from ..fem.space import Recent
 from ..kernel.elements.discretization import ElementDiscretization, grading_for
-from ..runtime.parallel import ALONE
+from ..runtime.parallel import ALONE, Comm
 from .kernels import KERNEL_DEGREE
 from .problem import Bed
 
@@ -38,8 +38,8 @@ class BedDiscretization:
     kernel: ElementDiscretization | None
     flow_fields: int
     stepping: Stepping
-    # Where the pressure drop has a mesh of its own. No checkpoint depends on it.
-    edges_for_drop: Edges | None = dataclasses.field(default=None, repr=False)
+    # The same cells, some divided, for the airflow. No checkpoint depends on them.
+    flow_edges: Edges = dataclasses.field(repr=False)
 
     @property
     def nodes(self) -> int:
@@ -108,26 +108,48 @@ def _graded_edges(bed: Bed, axis: int, level: int, shortest: float) -> tuple[flo
     if is_walled:
         walls = breaks[-1:] if shape.kind == "bin" else (breaks[0], breaks[-1])
         points |= dict.fromkeys(walls, max(min(layers, default=0), span / 100) * 0.6**level)
+    stagnant = _near_probes(bed, axis)
     first = len(spaced(breaks, for_fronts, 1)) - 1
     fineness = GROWTH**level * min(1, _FIRST_CELLS[shape.dimension] / first)
 
     def density(positions: Floats) -> Floats:
         near: list[Floats] = [1 / (np.abs(positions - point) + size) for point, size in points.items()]
-        return fineness * for_fronts(positions) + (0.55 + 0.15 * level) * np.max(near or [0 * positions], axis=0)
+        slow: list[Floats] = [count / (np.abs(positions - point) + size) for point, count, size in stagnant]
+        graded = (0.55 + 0.15 * level) * np.max(near or [0 * positions], axis=0)
+        return fineness * for_fronts(positions) + graded + GROWTH**level * np.max(slow or [0 * positions], axis=0)
 
-    return spaced(breaks, density, level + 1)
+    edges = spaced(breaks, density, level + 1)
+    # What conduction does to the moisture there is far more accurate in the middle of a cell.
+    return centred(edges, breaks, shape.levelled(bed.probe_points)[:, axis]) if stagnant else edges
 
 
-def _edges_for_drop(shape: BedShape, axis: int, level: int) -> tuple[float, ...]:
-    """Much of the pressure is lost at the edge of a duct, in cells far smaller than the grain's fields need."""
-    breaks = shape.breaks(axis)
+def _near_probes(bed: Bed, axis: int) -> list[tuple[float, float, float]]:
+    """Where the air stands still near a probe, its fronts are narrow and late, and cells must shrink.
+
+    Gives each such position, with the cells for each e-fold of the distance, and the distance at which that ends.
+    """
+    shape, found = bed.shape, []
+    size = min(shape.right - shape.left, shape.height)
+    for point in shape.stagnation_points() if shape.dimension == 2 and bed.top_speed else ():
+        if (np.linalg.norm(bed.probe_points - point, axis=1) < size / 4).any():
+            # The flux on a bin's axis is good only to the width of the first cell.
+            is_on_axis = axis == 0 and shape.kind == "bin" and not point[0]
+            count, reach = (0.7, size / 1500) if is_on_axis else (2.3, size / 40)
+            found.append((min(point[axis], shape.breaks(axis)[-1]), count, reach))
+    return found
+
+
+def _flow_edges(shape: BedShape, axis: int, edges: tuple[float, ...], level: int) -> tuple[float, ...]:
+    """The edge of a duct decides the pressure drop and the air's paths, in cells far smaller than the grain needs."""
+    if shape.dimension == 1 or not shape.corners(axis):
+        return edges
     smallest = 1e-3 * min(*np.diff(shape.breaks(0)), *np.diff(shape.breaks(1))) * 0.2 ** min(level, 5)
 
     def density(positions: Floats) -> Floats:
-        near = [1 / (np.abs(positions - point) + smallest) for point in shape.corners(axis)]
-        return 3 * GROWTH**level / np.ptp(breaks) + (1 + 0.25 * level) * np.max(near or [0 * positions], axis=0)
+        distance: Floats = np.abs(np.subtract.outer(positions, shape.corners(axis))).min(axis=1)
+        return (1 + 0.25 * level) / (distance + smallest)
 
-    return spaced(breaks, density, level + 1)
+    return spaced(edges, density, 1)
 
 
 def _of_kernels(bed: Bed, level: int, shortest: float) -> ElementDiscretization | None:
@@ -157,9 +179,10 @@ def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: floa
         edges = tuple(spaced(shape.breaks(axis), lambda at: 0 * at + 1 / cell_size, 1) for axis in axes)
     else:
         edges = tuple(_graded_edges(bed, axis, level, shortest) for axis in axes)
-    has_corners = shape.dimension == 2 and not cell_size and shape.corners(0) and bed.top_speed
-    for_drop = tuple(_edges_for_drop(shape, axis, level) for axis in axes) if has_corners else None
-    chosen = BedDiscretization(edges, degree, _of_kernels(bed, level, shortest), 3 + 2 * level, stepping, for_drop)
+    for_flow = tuple(
+        own if cell_size else _flow_edges(shape, axis, own, level) for axis, own in zip(axes, edges, strict=True)
+    )
+    chosen = BedDiscretization(edges, degree, _of_kernels(bed, level, shortest), 3 + 2 * level, stepping, for_flow)
 
     functions = len(chosen.kernel.plan.edges[0]) * KERNEL_DEGREE if chosen.kernel and chosen.kernel.plan else 1
     size = len(bed.kernel.fields) * (functions)
@@ -174,8 +197,13 @@ def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: floa
 _spaces = Recent[AirSpace]()
 
 
-def air_space_for(bed: Bed, edges: Edges, degree: int) -> AirSpace:
-    """A column is solved by every rank alone: sharing it out would cost more than it saves."""
-    comm = ALONE if bed.shape.dimension == 1 else bed.kernel.comm
-    build = partial(AirSpace, comm, bed.shape, lambda: bed_mesh(bed.shape, edges), degree)
-    return _spaces.get((bed.shape, edges, degree, comm.size), build, most=6 if bed.shape.dimension == 1 else 4)
+def air_spaces_for(bed: Bed, chosen: BedDiscretization) -> tuple[AirSpace, AirSpace]:
+    """For the air's fields, and for its flow."""
+
+    def space_on(edges: Edges, comm: Comm) -> AirSpace:
+        build = partial(AirSpace, comm, bed.shape, lambda: bed_mesh(bed.shape, edges), chosen.degree)
+        return _spaces.get((bed.shape, edges, chosen.degree, comm.size), build, most=6 if len(edges) == 1 else 4)
+
+    # A column is solved by every rank alone: sharing it out would cost more than it saves.
+    space = space_on(chosen.edges, ALONE if bed.shape.dimension == 1 else bed.kernel.comm)
+    return space, space if chosen.flow_edges == chosen.edges else space_on(chosen.flow_edges, space.comm)

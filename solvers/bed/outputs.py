@@ -88,6 +88,7 @@ class BedOutputs(Outputs):
         centre = heat @ self._kernels.profile[0] if kernel.has_heat_source else -np.inf
         cause = air["temperature"] if kernel.is_sorbing and self._is_flushing(time) else None
         hottest = self._fields.sample(np.maximum(heat[:, 0], centre), "temperature", cause)
+        hottest = hottest._replace(values=np.minimum(hottest.values, self._bed.hottest_possible))
         if kernel.may_boil or kernel.may_freeze:
             highest |= kernel.phase_samples(kernels.swapaxes(0, 1) @ self._kernels.profile[[0, -1]].T)
         if kernel.is_sorbing:  # Where the air, or the grain's surface, is colder than the air's dew point.

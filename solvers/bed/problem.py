@@ -19,6 +19,7 @@ from ..kernel.preparation import check_until
 from ..kernel.problem import Kernel
 from ..physics.air import bounded_saturation, carried, humidity_over
 from ..physics.elasticity import ELASTIC_PROPERTIES
+from ..physics.terms import Part
 
 # What a rule without a probe may watch: the air that enters.
 _AT_INLET = by_name(
@@ -123,6 +124,19 @@ class Bed:
     @cached_property
     def top_speed(self) -> float:
         return max(map(abs, self.flow.bounds(self.kernel.end))) / self.shape.plan_area
+
+    @cached_property
+    def hottest_possible(self) -> float:
+        """Under sorption, grain passes the hottest that drives it only by taking up water at that temperature.
+
+        Steady air cannot give it any, if it is too dry for the grain as that began.
+        """
+        kernel, isotherm, hottest = self.kernel, self.kernel.materials[-1].isotherm, self.ranges["temperature"][1]
+        if not kernel.is_sorbing or not isotherm or self.signals or kernel.has(Part.SOURCE):
+            return np.inf
+        vapor = isotherm.activity(hottest, kernel.start["moisture"]) * bounded_saturation(hottest)
+        is_dry = self.ranges["humidity_ratio"][1] <= humidity_over(vapor, self.case.air.pressure) * (1 + 1e-9)
+        return hottest if is_dry else np.inf
 
     def heat_carried_by_front(self) -> float:
         """Under sorption, in J per kg of air and kelvin: with the latent heat of the water that the grain gives up.

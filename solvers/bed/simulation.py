@@ -22,7 +22,7 @@ from ..runtime.parallel import collectively, global_sum
 from ..runtime.progress import Progress
 from .air.flow import airflow
 from .air.supply import AirSupply
-from .discretization import BedDiscretization, air_space_for, bed_discretization
+from .discretization import BedDiscretization, air_spaces_for, bed_discretization
 from .fan import Fan
 from .kernels import BedKernels
 from .outputs import BedOutputs
@@ -32,14 +32,10 @@ from .system import BedSystem
 
 def system_for(bed: Bed, chosen: BedDiscretization, progress: Progress) -> BedSystem:
     progress("meshing", 0.0)
-    space = air_space_for(bed, chosen.edges, chosen.degree)
+    space, finer = air_spaces_for(bed, chosen)
     collectively(space.comm, interpreter)
     progress("airflow", 0.0)
-    fields, speeds = airflow(bed, space, chosen.flow_fields)
-    if chosen.edges_for_drop:
-        finer = air_space_for(bed, chosen.edges_for_drop, chosen.degree)
-        speeds = airflow(bed, finer, chosen.flow_fields, carries=False)[1]
-    supply = AirSupply(bed, space, fields, speeds, Fan(bed))
+    supply = AirSupply(bed, space, *airflow(bed, space, finer, chosen.flow_fields), Fan(bed))
     return BedSystem(supply, BedKernels(bed.kernel, chosen.kernel))
 
 

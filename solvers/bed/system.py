@@ -31,7 +31,6 @@ class BedSystem(Resource):
         self.ranges = kernel.step_ranges(self.bed.ranges)
         self.transport = AirTransport(supply)
         self.jacobian_cost = math.inf if kernel.is_linear or self.space.shape.dimension > 1 else 2.0
-        self.is_large = self.space.layout.size > 5000
         self.grain_volumes = self.space.volumes * (1 - self.space.porosity)
         shares = self.space.volumes / global_sum(self.comm, self.space.volumes.sum())
         self._sites = np.vstack([self.grain_volumes, shares, self.transport.holding])
@@ -50,6 +49,10 @@ class BedSystem(Resource):
         self._begin_iteration, self._finish_iteration = Traced(node.begin_iteration), Traced(node.finish_iteration)
         pressure = kernel.case.air.pressure
         self._supersaturation = Traced(lambda cold, humidity: (supersaturation(cold, humidity, pressure),))
+
+    @property
+    def is_large(self) -> bool:
+        return self.space.layout.size > 5000 and self.transport.is_factorized
 
     def values(self, state: Floats) -> Floats:
         return state[: -self.count].reshape(self._shape)

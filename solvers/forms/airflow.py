@@ -5,7 +5,8 @@ The unknowns are q = w u / Q, where w is the geometric weight, the pressure p, a
     ∫ R q·v / w − p ∇·v − r ∇·q  +  ∮ P v·n + s (q·n + 1 / L) = 0      over the inlets, whose length is L
 
 q is a Raviart–Thomas field, whose divergence vanishes at every point. So the transport that rides on it conserves
-cell by cell, and keeps a uniform state uniform.
+cell by cell, and keeps a uniform state uniform. It is the curl of a stream function, through which it can be
+carried to a coarser mesh and stay so.
 """
 
 from functools import partial
@@ -21,6 +22,7 @@ from ufl import div, dot
 
 from ...geometry.beds import Face
 from ..fem.air_space import AirSpace
+from ..fem.algebra import Layout, LinearSolver, Matrix, Resource
 from ..physics.resistance import FlowLaw, resistance
 from ..runtime.compilation import compiled
 from ..runtime.parallel import global_sum
@@ -70,3 +72,30 @@ class AirflowForms:
         return compiled(
             self._residuals, self._space.comm, partial(build, petsc_options_prefix="airflow_", petsc_options=options)
         )
+
+
+def curl(stream: Any) -> Any:
+    return ufl.as_vector([stream.dx(1), -stream.dx(0)])
+
+
+def stream_function(space: AirSpace) -> Any:
+    return fem.Function(fem.functionspace(space.mesh, ("Lagrange", 2)))
+
+
+class StreamSolver(Resource):
+    """Finds the ψ whose curl is a flux:  ∫ (curl ψ − q)·curl φ = 0."""
+
+    def __init__(self, space: AirSpace, flux: Any) -> None:
+        self.stream = stream_function(space)
+        functions, dx = self.stream.function_space, space.dx(degree=5)
+        trial, test = ufl.TrialFunction(functions), ufl.TestFunction(functions)
+        self._layout, self._load = Layout(functions), compiled(dot(flux, curl(test)) * dx, space.comm)
+        matrix = Matrix.of(compiled(dot(curl(trial), curl(test)) * dx, space.comm))
+        pinned = np.arange(int(space.comm.rank == 0))
+        self._solver = LinearSolver(matrix, pinned, symmetric=True, definite=True, planar=True)
+
+    def solve(self) -> None:
+        self.stream.x.array[:] = self._layout.with_ghosts(self._solver.solve(self._layout.assemble(self._load)))
+
+    def close(self) -> None:
+        self._solver.close()

@@ -40,10 +40,14 @@ def _arguments(space: AirSpace) -> tuple[Any, Any, Any]:
 def advection(space: AirSpace, q: Any) -> Callable[[int], Operator]:
     """A function of the direction, +1 or −1, at the flux's present values."""
     (u, v, n), direction = _arguments(space), fem.Constant(space.mesh, 1.0)
-    leaving, openings = ufl.max_value(direction * dot(q, n), 0), space.ds((int(Face.INLET), int(Face.OUTLET)))
-    form = -u * direction * dot(q, grad(v)) * space.dx
-    form += jump(leaving * u) * jump(v) * space.dS + leaving * u * v * openings
-    advected, outflow = compiled(form, space.comm), compiled(leaving * v * openings, space.comm)
+    outwards = direction * dot(q, n)
+    leaving, inlets, outlets = ufl.max_value(outwards, 0), space.ds(int(Face.INLET)), space.ds(int(Face.OUTLET))
+    # Where the air all but stands still, as under a peak, the discrete flux may turn. No fresh air enters there.
+    exits = [ufl.max_value(sign * direction, 0) * outwards for sign in (-1, 1)]
+    outflow = exits[0] * v * inlets + exits[1] * v * outlets
+    form = -u * direction * dot(q, grad(v)) * space.dx + jump(leaving * u) * jump(v) * space.dS
+    form += exits[0] * u * v * inlets + exits[1] * u * v * outlets
+    advected, outflow = compiled(form, space.comm), compiled(outflow, space.comm)
 
     def operator(sign: int) -> Operator:
         direction.value = -sign

@@ -51,10 +51,12 @@ class Iterate(NamedTuple):
 class System(Protocol):
     """States are this rank's own values. Every method is called on all ranks together."""
 
-    # Whether a Jacobian costs so much that more steps and iterations are the cheaper way.
-    is_large: bool
     # In Newton iterations. Once an old Jacobian has wasted as many, the next step takes a new one.
     jacobian_cost: float
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a Jacobian costs so much that more steps and iterations are the cheaper way."""
 
     def constrain(self, time: float, state: Floats) -> None:
         """Put prescribed values into the state."""
@@ -77,6 +79,7 @@ class System(Protocol):
 class BalanceSystem(System):
     """A system whose Newton iteration evaluates its balance, and then corrects the residual."""
 
+    is_large = False
     jacobian_cost = math.inf
     # As last factorized.
     shift: float

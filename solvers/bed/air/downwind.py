@@ -1,7 +1,8 @@
 """Solving for the air of a 2D bed cell after cell along its flow.
 
 With the cells in the order of the flow, upwind transport is block triangular, so an incomplete factorization all but
-solves it. GMRES makes up for the rest, and for the flow between ranks.
+solves it. GMRES makes up for the rest, for conduction, and for the flow between ranks. Where conduction prevails, as
+in an idle bin, a factorization takes over.
 """
 
 from typing import Any
@@ -15,7 +16,7 @@ from ....model.arrays import Floats, Integers
 from ...fem.algebra import LinearSolver, Matrix, Resource
 
 # Past this, a factorization is quicker.
-_MOST_ITERATIONS = 15
+_MOST_ITERATIONS = 12
 
 
 def downwind_order(advection: Any, nodes: Integers) -> Integers:
@@ -48,12 +49,17 @@ class DownwindSolver(Resource):
         ksp.setType("gmres")
         ksp.setGMRESRestart(_MOST_ITERATIONS)
         ksp.pc.setType("bjacobi")  # with ILU(0) on each rank
-        ksp.setTolerances(rtol=1e-11, atol=0.0, max_it=_MOST_ITERATIONS)
+        ksp.setTolerances(rtol=1e-6, atol=0.0, max_it=_MOST_ITERATIONS)
+
+    @property
+    def is_direct(self) -> bool:
+        return self._direct is not None
 
     def solve(self, load: Floats) -> Floats:
         if self._direct is None:
             self._load.array_w[:] = load
             self._ksp.solve(self._load, self._unknown)
+
             if self._ksp.getConvergedReason() > 0:
                 return self._unknown.array_r.copy()
             self._direct = factorized(self._matrix)

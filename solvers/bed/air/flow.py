@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
+import basix
 import numpy as np
 from dolfinx import fem
 
@@ -12,7 +13,7 @@ from ....model.arrays import Floats
 from ....model.errors import SolveError
 from ...fem.air_space import AirSpace
 from ...fem.points import Points
-from ...forms.airflow import AirflowForms
+from ...forms.airflow import AirflowForms, StreamSolver, curl, stream_function
 from ...forms.bed_air import Operator, advection
 from ...physics.resistance import FlowLaw, flow_law, resistance
 from ...runtime.parallel import Comm, global_sum
@@ -70,39 +71,57 @@ def _in_column(space: AirSpace, directions: list[int]) -> Airflow:
     return [field], Speeds(space.comm, field.velocity[:1], space.porosities[:1], volume)
 
 
-def _solved(bed: Bed, space: AirSpace, flows: list[float], directions: list[int]) -> Airflow:
+def _flux(space: AirSpace, stream: Any, points: Points) -> tuple[Floats, Floats]:
+    """The velocity at the same points in each cell, and the geometric weight there."""
+    functions = stream.function_space
+    nodal = stream.x.array[functions.dofmap.list[: len(space.nodes)]]
+    slopes = points.gradients(functions.ufl_element().basix_element, nodal)
+    weight = space.shape.weight[0] + space.shape.weight[1] * points.coordinates[:, 0]
+    return slopes[:, ::-1] * [1, -1] / weight[:, None], weight
+
+
+def _carry(source: Any, target: Any) -> None:
+    """Interpolate a function onto the same mesh, or onto another of the same bed."""
+    mesh = target.function_space.mesh
+    if source.function_space.mesh is mesh:
+        target.interpolate(source)
+    else:
+        cells = np.arange(mesh.topology.index_map(2).size_local, dtype=np.int32)
+        owners = fem.create_interpolation_data(target.function_space, source.function_space, cells, 1e-9)
+        target.interpolate_nonmatching(source, cells, owners, tol=1e-10)
+    target.x.scatter_forward()
+
+
+def _solved(bed: Bed, space: AirSpace, finer: AirSpace, flows: list[float], directions: list[int]) -> Airflow:
     """In a bin or a section, up to the first flow that does not converge."""
     model, law = bed.settings.resistance.model, _law(bed, bed.kernel.stream.properties(0.0))
-    forms, typical = AirflowForms(space, model), 1 / space.shape.plan_area
-    problem = forms.problem(bed.case.solver.tolerance)
-    operator = advection(space, forms.flux) if directions else None
+    forms, typical = AirflowForms(finer, model), 1 / space.shape.plan_area
     forms.law.value = np.array(law, dtype=float)
-
-    def velocity(degree: int) -> tuple[Floats, Points, Floats]:
-        """At the Gauss points of a degree, cell after cell; also those points, and the geometric weight there."""
-        flux = fem.Function(target := space.gauss_space(degree, (2,)))
-        flux.interpolate(forms.unknown.sub(0))
-        points = Points(space.cells, target.ufl_element().basix_element.points)
-        weight = space.shape.weight[0] + space.shape.weight[1] * points.coordinates[:, 0]
-        by_cell = flux.x.array.reshape(-1, 2)[target.dofmap.list[: len(space.nodes)].ravel()]
-        return by_cell / weight[:, None], points, weight
-
-    fields, speeds, (_, points, weight) = [], [], velocity(2)
-    for flow in flows:
-        forms.rate.value, forms.unit.value = flow, resistance(model, law, flow * typical, law.porosity) * typical
-        problem.solve()
-        _log.info("airflow at %.4g m³/s: %d Newton iterations", flow, problem.solver.getIterationNumber())
-        if problem.solver.getConvergedReason() <= 0:
-            break  # An error would keep SNES alive, and all ranks must free it together.
-        pressure = fem.Function(space.scalars)
-        pressure.interpolate(forms.unknown.sub(1))
-        shares = pressure.x.array[: space.layout.owned] / forms.inlet_pressure.x.array[0]
-        advections = {direction: operator(direction) for direction in directions if operator}
-        fields.append(FlowField(flow, advections, space.at_nodes(velocity(space.degree)[0]), shares))
-        speeds.append(np.linalg.norm(velocity(2)[0], axis=1))
-    rule = np.prod(np.where(np.isclose(points.reference, 0.5), 8 / 18, 5 / 18), axis=1)
-    volume = weight * np.abs(np.linalg.det(points.jacobians)) * np.tile(rule, len(space.nodes))
-    return fields, Speeds(space.comm, np.array(speeds), space.porosities[points.regions], volume)
+    stream, pressure, on_finer = stream_function(space), fem.Function(space.scalars), fem.Function(finer.scalars)
+    problem, operator = forms.problem(bed.case.solver.tolerance), advection(space, curl(stream))
+    reference, rule = basix.make_quadrature(basix.CellType.quadrilateral, 5)
+    nodes, points = Points(space.cells, space.element.points), Points(finer.cells, reference)
+    fields, speeds = [], []
+    with StreamSolver(finer, forms.flux) as streams:
+        for flow in flows:
+            forms.rate.value, forms.unit.value = flow, resistance(model, law, flow * typical, law.porosity) * typical
+            problem.solve()
+            _log.info("airflow at %.4g m³/s: %d Newton iterations", flow, problem.solver.getIterationNumber())
+            if problem.solver.getConvergedReason() <= 0:
+                break  # An error would keep SNES alive, and all ranks must free it together.
+            streams.solve()
+            for source, target in ((streams.stream, stream), (forms.unknown.sub(1), on_finer), (on_finer, pressure)):
+                _carry(source, target)
+            shares = pressure.x.array[: space.layout.owned] / forms.inlet_pressure.x.array[0]
+            advections = {direction: operator(direction) for direction in directions}
+            fields.append(FlowField(flow, advections, space.at_nodes(_flux(space, stream, nodes)[0]), shares))
+            speeds.append(np.linalg.norm(_flux(finer, streams.stream, points)[0], axis=1))
+    volume = (
+        _flux(finer, streams.stream, points)[1]
+        * np.abs(np.linalg.det(points.jacobians))
+        * np.tile(rule, len(finer.nodes))
+    )
+    return fields, Speeds(finer.comm, np.array(speeds), finer.porosities[points.regions], volume)
 
 
 def _flows_to_solve(bed: Bed, count: int) -> list[float]:
@@ -120,17 +139,17 @@ def _flows_to_solve(bed: Bed, count: int) -> list[float]:
 
 
 @timed("airflow")
-def airflow(bed: Bed, space: AirSpace, count: int, *, carries: bool = True) -> Airflow:
-    """Unless the air `carries` anything on this mesh, the fields have no advection.
+def airflow(bed: Bed, space: AirSpace, finer: AirSpace, count: int) -> Airflow:
+    """It is solved on the `finer` space, which may be the same.
 
-    The last are kept with the space, since most keys that a fit varies leave them as they are.
+    The last is kept with the space, since most keys that a fit varies leave it as it is.
     """
-    directions = [1, -1][: carries * (1 + (bed.flow.bounds(bed.kernel.end)[0] < 0))]
+    directions = [1] + [-1] * (bed.flow.bounds(bed.kernel.end)[0] < 0)
     if space.shape.dimension == 1:
         return space.kept("flow", directions, lambda: _in_column(space, directions))
     flows, air = _flows_to_solve(bed, count), bed.kernel.stream.properties(0.0)
-    key = flows, directions, bed.settings.resistance, bed.specific_surface, float(air.viscosity / air.density)
-    fields, speeds = space.kept("flow", key, lambda: _solved(bed, space, flows, directions))
+    key = finer, flows, directions, bed.settings.resistance, bed.specific_surface, float(air.viscosity / air.density)
+    fields, speeds = space.kept("flow", key, lambda: _solved(bed, space, finer, flows, directions))
     if len(fields) < len(flows):
         raise SolveError(f"the airflow at {flows[len(fields)]:g} m³/s did not converge; check bed.resistance")
     return fields, speeds

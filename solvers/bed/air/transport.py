@@ -59,7 +59,7 @@ class AirTransport(Resource):
             self.mixing[self._rows_of["temperature"], self._rows_of["moisture"]] = -moist.LATENT_HEAT
 
     def _lay_out(self, advected: Operator, operators: list[Operator]) -> None:
-        """One pattern of entries for all operators, and its expansion to all pairs of fields."""
+        """One pattern of entries for all operators, each of which is a block for all pairs of fields."""
         layout, count = self._space.layout, self._count
         width = layout.with_ghost_count
         pattern = sparse.eye_array(layout.owned, width, format="csr") + sum(abs(item.matrix) for item in operators)
@@ -73,19 +73,16 @@ class AirTransport(Resource):
             self._entries[item] = np.zeros(len(keys))
             found = np.searchsorted(keys, entries.row.astype(np.int64) * width + entries.col)
             self._entries[item][found] = entries.data
-        places = np.arange(1, 1 + len(keys) * count**2).reshape(count, count, -1).transpose(2, 0, 1)
-        shape = (layout.owned * count, width * count)
-        blocks = sparse.bsr_array((places, pattern.indices, pattern.indptr), shape=shape)
         # The solver's unknowns go node by node along the flow. These pick them from [field, node], and put them back.
         nodes = downwind_order(advected.matrix, self._space.nodes)
         self._rows = np.add.outer(nodes, layout.owned * np.arange(count)).ravel()
         self._places = np.argsort(self._rows)
-        expanded = blocks.tocsr()[np.add.outer(nodes * count, np.arange(count)).ravel()]
         first = self._space.scalars.dofmap.index_map.local_range[0]
-        numbers = layout.with_ghosts(first + np.argsort(nodes).astype(float))
-        columns = numbers[expanded.indices // count] * count + expanded.indices % count
-        self._csr = expanded.indptr.astype(PETSc.IntType), columns.astype(PETSc.IntType)
-        self._order = expanded.data - 1
+        numbers = layout.with_ghosts(first + np.argsort(nodes).astype(float)).astype(int)
+        places = np.arange(1, 1 + len(keys)), numbers[pattern.indices], pattern.indptr
+        ordered = sparse.csr_array(places, shape=(layout.owned, layout.size))[nodes].sorted_indices()
+        self._blocks = ordered.indptr.astype(PETSc.IntType), ordered.indices.astype(PETSc.IntType)
+        self._order = np.add.outer(ordered.data - 1, len(keys) * np.arange(count**2)).ravel()
 
     def named(self, air: Any) -> dict[str, Any]:
         return dict(zip(self._names, air, strict=True))
@@ -175,15 +172,17 @@ class AirTransport(Resource):
         values[:, :, self._diagonal] += shift * self._stored_slope + to_grain
         values = (self.mixing @ values.reshape(self._count, -1)).ravel()[self._order]
         if self._solver is None:
-            size = (self._space.layout.owned * self._count, None)
-            self._matrix = PETSc.Mat().createAIJ((size, size), csr=(*self._csr, values), comm=self._space.comm)
+            size, given = (self._space.layout.owned * self._count, None), (*self._blocks, values)
+            self._matrix = PETSc.Mat().createBAIJ((size, size), self._count, csr=given, comm=self._space.comm)
             matrix, is_column = Matrix(self._matrix), self._space.shape.dimension == 1
-            # Where anything spreads against the flow, a factorization is quicker than solving downwind.
-            is_direct = is_column or self._conduction or self._dispersion
-            self._solver = factorized(matrix, banded=is_column) if is_direct else DownwindSolver(matrix)
+            self._solver = factorized(matrix, banded=True) if is_column else DownwindSolver(matrix)
         else:  # The solver notices, and factorizes again on the same pattern.
-            self._matrix.setValuesCSR(*self._csr, values)
+            self._matrix.setValuesBlockedCSR(*self._blocks, values)
             self._matrix.assemble()
+
+    @property
+    def is_factorized(self) -> bool:
+        return self._solver is not None and self._solver.is_direct
 
     def solve(self, load: Floats) -> Floats:
         """The air's change, for a residual that has been multiplied by `mixing`."""
