@@ -246,7 +246,7 @@ def centred(edges: tuple[float, ...], breaks: Sequence[float], positions: Floats
             shift = position - moved[cell : cell + 2].mean()
             # The edges between the nearest fixed ones give way in proportion.
             low, high = np.flatnonzero(is_fixed[:cell])[-1], cell + 1 + is_fixed[cell + 1 :].argmax()
-            ends = moved[[low, cell, cell + 1, high]]
+            ends = moved.take(np.array([low, cell, cell + 1, high]))
             if abs(shift) < 0.5 * min(ends[1] - ends[0], ends[3] - ends[2]):
                 moved += np.interp(moved, ends, [0, shift, shift, 0])
                 is_fixed[cell : cell + 2] = True

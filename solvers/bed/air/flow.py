@@ -88,7 +88,8 @@ def _carry(source: Any, target: Any) -> None:
     else:
         cells = np.arange(mesh.topology.index_map(2).size_local, dtype=np.int32)
         owners = fem.create_interpolation_data(target.function_space, source.function_space, cells, 1e-9)
-        target.interpolate_nonmatching(source, cells, owners, tol=1e-10)
+        assert (np.asarray(owners.src_owner) >= 0).all(), "DOLFINx would leave a point that it did not find at zero"
+        target.interpolate_nonmatching(source, cells, owners)
     target.x.scatter_forward()
 
 
