@@ -41,7 +41,7 @@ class BedFields:
         A `cause` is a field whose swings this one follows.
         """
         values = self.on_lattice(nodal).clip(*self.bounds[quantity])
-        if self._bed.kernel.is_sorbing:
+        if self._bed.kernel.is_sorbing and (values != values.clip(*self._bed.ranges[quantity])).any():
             # Sorption can take the grain past the values that drive it, so no bound shows what is a swing.
             # But a swing is about as large as its cell's highest term, and only what passes that counts.
             swing = self._swing(values) + (0.0 if cause is None else self._swing(self.on_lattice(cause)))

@@ -9,10 +9,13 @@ from ...model.columns import KERNEL_PARTS
 from ..driver.level import Outputs, Record, Row
 from ..fem.points import locate
 from ..monitors.extremes import Sample, Samples, highest, lowest
+from ..physics.air import supersaturation
 from ..results.solution import FieldSeries
 from ..results.summary import Place, Summary
 from ..runtime.parallel import collectively, global_sum
 from ..time import breakpoints
+from ..tracing.programs import Traced
+from ..tracing.symbols import product
 from .fields import BedFields, place_of
 from .system import BedSystem
 
@@ -33,6 +36,7 @@ class BedOutputs(Outputs):
             for name, column in self._bed.probe_columns.items()
         }
         self._jumps = breakpoints.jumps(self._bed.signals, self._bed.kernel.end)
+        self._watched = Traced(self._watch)
         self._mass_shares = system.grain_volumes / global_sum(self.comm, system.grain_volumes.sum())
 
     def _at_probes(self, values: Floats) -> tuple[dict[str, Floats], Floats]:
@@ -83,18 +87,25 @@ class BedOutputs(Outputs):
         highest = self._stress_samples(time, kernels) if kernel.has_stress else {}
         if kernel.field("temperature") is None:
             return Samples(highest)
-        # Warming from outside peaks at the surface, and respiration at the centre.
-        heat, condensing = kernels[:, kernel.names.index("temperature")], None
-        centre = heat @ self._kernels.profile[0] if kernel.has_heat_source else -np.inf
+        warmest, excess, ends = self._watched(values)
         cause = air["temperature"] if kernel.is_sorbing and self._is_flushing(time) else None
-        hottest = self._fields.sample(np.maximum(heat[:, 0], centre), "temperature", cause)
-        hottest = hottest._replace(values=np.minimum(hottest.values, self._bed.hottest_possible))
+        hottest = self._fields.sample(warmest, "temperature", cause)
+        highest["hottest_grain"] = Sample(np.minimum(hottest.values, self._bed.hottest_possible), hottest.place)
         if kernel.may_boil or kernel.may_freeze:
-            highest |= kernel.phase_samples(kernels.swapaxes(0, 1) @ self._kernels.profile[[0, -1]].T)
-        if kernel.is_sorbing:  # Where the air, or the grain's surface, is colder than the air's dew point.
-            excess = self._system.supersaturation(np.minimum(air["temperature"], heat[:, 0]), air["humidity_ratio"])
-            condensing = self._space.coordinates[excess > 0, ::-1]
-        return Samples(highest | {"hottest_grain": hottest}, condensing)
+            highest |= kernel.phase_samples(ends.reshape(len(kernel.fields), -1))
+        return Samples(highest, self._space.coordinates[excess > 0, ::-1] if kernel.is_sorbing else None)
+
+    def _watch(self, state: Any) -> tuple[Any, Any, Any]:
+        """At a node, to be traced: the kernel's warmest place, how far from dew it is, and its centre and surface."""
+        kernel, count = self._bed.kernel, len(self._bed.air_names)
+        air, profile = self._system.transport.named(state[:count]), self._kernels.profile[[0, -1]]
+        ends = product(profile, state[count:].reshape(len(kernel.fields), -1).T).T
+        centre, surface = ends[kernel.names.index("temperature")]
+        # Water condenses where the air, or the grain's surface, is colder than the air's dew point.
+        coldest, pressure = np.minimum(air["temperature"], surface), kernel.case.air.pressure
+        excess = supersaturation(coldest, air["humidity_ratio"], pressure) if kernel.is_sorbing else 0.0
+        # Warming from outside peaks at the surface, and respiration at the centre.
+        return np.maximum(surface, centre) if kernel.has_heat_source else surface, excess, ends
 
     def _is_flushing(self, time: float) -> bool:
         """Whether new air is still driving the old out of the pores, behind a front that no mesh resolves."""
@@ -121,7 +132,9 @@ class BedOutputs(Outputs):
         pairs = [(name, fields.on_lattice(nodal)) for name, nodal in shown if name in widths]
         excess = [np.abs(own - own.clip(*fields.bounds[name])) / widths[name] for name, own in pairs]
         if (humidity := air.get("humidity_ratio")) is not None:
-            excess.append(self._system.supersaturation(air["temperature"], humidity) / np.maximum(humidity, 1e-6))
+            excess.append(
+                supersaturation(air["temperature"], humidity, kernel.case.air.pressure) / np.maximum(humidity, 1e-6)
+            )
         return Samples({"overshoot": Sample(np.concatenate(excess))})
 
     def kept(self, time: float, values: Floats) -> Floats:

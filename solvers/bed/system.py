@@ -9,7 +9,6 @@ import numpy as np
 from ...model.arrays import Floats
 from ..driver.checkpoint import NodeMap
 from ..fem.algebra import Resource
-from ..physics.air import supersaturation
 from ..runtime.parallel import collectively, global_max, global_sum
 from ..time.stepper import Iterate
 from ..time.trajectory import Snapshot
@@ -42,13 +41,14 @@ class BedSystem(Resource):
 
         node = Node(self.bed, kernels, self.transport, self.ranges.differences)
         self._kernel = node.kernel
-        self._balance, self._squares = Traced(node.balance), Traced(node.squares)
+        self._balance, self._squares = Traced(node.balance), Traced(node.squares, overwrites=True)
         self._find_matrices, self._find_exchange = Traced(node.matrices), Traced(node.exchange)
         self._find_factors, self._find_coupling = Traced(node.factors), Traced(node.coupling)
-        self._begin_correction, self._finish_correction = Traced(node.begin_correction), Traced(node.finish_correction)
-        self._begin_iteration, self._finish_iteration = Traced(node.begin_iteration), Traced(node.finish_iteration)
-        pressure = kernel.case.air.pressure
-        self._supersaturation = Traced(lambda cold, humidity: (supersaturation(cold, humidity, pressure),))
+        # These are called most, and their results are used at once.
+        self._begin_correction, self._finish_correction, self._begin_iteration, self._finish_iteration = (
+            Traced(function, overwrites=True)
+            for function in (node.begin_correction, node.finish_correction, node.begin_iteration, node.finish_iteration)
+        )
 
     @property
     def is_large(self) -> bool:
@@ -93,18 +93,16 @@ class BedSystem(Resource):
     def constrain(self, time: float, state: Floats) -> None:
         """Nothing is prescribed: even fixed faces act through their fluxes."""
 
-    def supersaturation(self, temperature: Floats, humidity: Floats) -> Floats:
-        return self._supersaturation(temperature, humidity)[0]
-
     def _under_laws(self, time: float, traced: Traced, nodal: Floats, *others: Any) -> list[Any]:
         """Call a function that evaluates the kernels' properties, which may have no allowed value."""
 
         def call() -> list[Any]:
             try:
-                return traced(nodal, *others, *self._kernel.kernel.prescribed_at(time))
+                return traced(nodal, *others, *prescribed)
             except ConditionViolated:
                 raise self._kernel.failure(time, self.split(nodal)[1].T) from None
 
+        prescribed = self._kernel.kernel.prescribed_at(time) if self._kernel.kernel.prescribed else ()
         return collectively(self.comm, call)
 
     def balance(self, time: float, state: Floats, rate: Floats) -> tuple[Floats, Floats]:
@@ -168,7 +166,7 @@ class BedSystem(Resource):
         for place, inflow in enumerate(entering.tolist() + [0.0] * (count - self._in_air), -count):
             improved[place] = stored[place] = known_stored.item(place) + (inflow + sums.item(place)) / self._shift
         switches, *means = global_sum(self.comm, sums[:-count]).tolist()
-        cross_kink = partial(self._condense_at, condensing) if switches > 0 else None
+        cross_kink = partial(self._condense_at, condensing.copy()) if switches > 0 else None
         return Iterate(improved, *self._roots(means, largest), lambda: stored, cross_kink)
 
     def _condense_at(self, condensing: Floats) -> None:

@@ -43,23 +43,23 @@ class Traced:
     of arrays becomes a Bundle, which another traced function sees as that dict again.
     """
 
-    def __init__(self, function: Callable[..., tuple[Any, ...]]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., tuple[Any, ...]], *, overwrites: bool = False) -> None:
+        """If it `overwrites`, each call puts its results into the arrays of the last, for as many nodes."""
+        self._function, self._overwrites = function, overwrites
+        self._kept: list[Any] | None = None
         self._results: list[tuple[tuple[int, ...], dict[str, Any] | None]] = []
 
     def __call__(self, *arguments: Any, into: Sequence[Floats] = ()) -> list[Any]:
         """`into` holds arrays for the first results."""
         if not self._results:
             self._record(arguments)
-        nodes = arguments[0].shape[-1]
-        results: list[Any] = [*into]
-        for shape, layout in self._results[len(results) :]:
-            results.append(np.empty((*shape, nodes)) if layout is None else Bundle((*shape, nodes)))
-            if layout is not None:
-                results[-1].layout = layout
-        if self._run(nodes, *arguments, *results):
+        nodes, own = arguments[0].shape[-1], self._kept
+        if own is None:
+            own = [_empty(*result, nodes) for result in self._results[len(into) :]]
+            self._kept = own if self._overwrites else None
+        if self._run(nodes, *arguments, *into, *own):
             raise ConditionViolated
-        return results
+        return [*into, *own] if into else own
 
     @timed("tracing")
     def _record(self, arguments: tuple[Any, ...]) -> None:
@@ -77,6 +77,14 @@ class Traced:
         program = ("i", code), ("d", numbers), ("i", [spare, len(inputs), *sizes])
         self._run = partial(interpreter().run, *(array(*part).tobytes() for part in program))
         self._results = [(part.shape, layout) for part, layout in zip(outputs, layouts, strict=True)]
+
+
+def _empty(shape: tuple[int, ...], layout: dict[str, Any] | None, nodes: int) -> Any:
+    if layout is None:
+        return np.empty((*shape, nodes))
+    bundle = Bundle((*shape, nodes))
+    bundle.layout = layout
+    return bundle
 
 
 def _packed(result: Any) -> tuple[Any, dict[str, Any] | None]:

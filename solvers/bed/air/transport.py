@@ -1,6 +1,7 @@
 """The air's equations in a bed: what it stores, and what flow, conduction, dispersion and walls bring to each node."""
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,33 @@ class _Term(NamedTuple):
     outside: int
 
 
+class _Joined(NamedTuple):
+    """`scale` puts each term's quantity times its factor into `scaled`, and the `product` turns those into `gains`."""
+
+    scale: Traced
+    scaled: list[Floats]
+    product: QuickProduct
+    gains: tuple[Floats, Floats]
+
+
+def _join(names: tuple[str, ...], rows_of: dict[str, int], terms: tuple[_Term, ...]) -> _Joined:
+    def scaled(air: Any, *factors: Any) -> tuple[list[Any]]:
+        quantities = carried(dict(zip(names, air, strict=True)))
+        return ([factor * quantities[term.quantity] for term, factor in zip(terms, factors, strict=True)],)
+
+    blocks, count = [], len(names)
+    for field, _, operator, outside in terms:
+        loads = np.zeros((3, len(operator.drain)))
+        loads[outside : outside + len(operator.loads)] = operator.loads
+        drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
+        parts = sparse.hstack([-operator.matrix, loads.T]), np.append(-drain, loads.sum(axis=1))[None]
+        row = sparse.eye_array(count, 1, k=-rows_of[field])
+        blocks.append([sparse.kron(row, part, "csr") for part in parts])
+    product = QuickProduct(sparse.block_array(list(zip(*blocks, strict=True)), format="csr"))
+    gains = product.result[:-count].reshape(count, -1), product.result[-count:]
+    return _Joined(Traced(scaled), [product.values.reshape(len(terms), -1)], product, gains)
+
+
 class AirTransport(Resource):
     """Arrays of the air's unknowns are [field, node]."""
 
@@ -53,7 +81,11 @@ class AirTransport(Resource):
         self._lay_out(operators[0], [*operators, *filter(None, (self._conduction, self._dispersion, self._wall))])
         self._latest: tuple[Conditions, tuple[_Term, ...], tuple[float, ...]] | None = None
         self._solver: LinearSolver | DownwindSolver | None = None
-        self._joined: dict[tuple[_Term, ...], tuple[Traced, QuickProduct]] = {}
+        self._joined = lru_cache(_MOST_JOINED)(partial(_join, self._names, self._rows_of))
+        self._ready: tuple[Conditions, tuple[float, ...], _Joined | None] | None = None
+        # The air at the nodes, and then at the places outside.
+        self._everywhere = np.zeros((self._count, space.layout.with_ghost_count + 3))
+        self._air = self._everywhere[:, :-3]
         self.mixing = np.eye(self._count)
         if "humidity_ratio" in self._names:  # Taking the latent heat out of its equation leaves safely positive pivots.
             self.mixing[self._rows_of["temperature"], self._rows_of["moisture"]] = -moist.LATENT_HEAT
@@ -114,40 +146,22 @@ class AirTransport(Resource):
         if self._wall and settings.wall:
             yield _Term("temperature", "temperature", self._wall, _WALL), settings.wall.heat_transfer
 
-    def _join(self, terms: tuple[_Term, ...]) -> tuple[Traced, QuickProduct]:
-        """What gives each term's quantity times its factor, and one matrix from those to all the `gains`."""
-
-        def scaled(air: Any, *factors: Any) -> tuple[list[Any]]:
-            quantities = carried(self.named(air))
-            return ([factor * quantities[term.quantity] for term, factor in zip(terms, factors, strict=True)],)
-
-        blocks = []
-        for field, _, operator, outside in terms:
-            loads = np.zeros((3, len(operator.drain)))
-            loads[outside : outside + len(operator.loads)] = operator.loads
-            drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
-            parts = sparse.hstack([-operator.matrix, loads.T]), np.append(-drain, loads.sum(axis=1))[None]
-            row = sparse.eye_array(self._count, 1, k=-self._rows_of[field])
-            blocks.append([sparse.kron(row, part, "csr") for part in parts])
-        return Traced(scaled), QuickProduct(sparse.block_array(list(zip(*blocks, strict=True)), format="csr"))
-
     def _with_ghosts(self, air: Floats) -> Floats:
         return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
 
     def gains(self, now: Conditions, air: Floats) -> tuple[Floats, Floats]:
         """What the air gains at each node, and what this rank's boundary lets in. The next call overwrites both."""
-        terms, factors = self._terms(now)
-        if not terms:
+        if self._ready is None or self._ready[0] is not now:
+            terms, factors = self._terms(now)
+            self._everywhere[:, -now.outside.shape[1] :] = now.outside
+            self._ready = now, factors, self._joined(terms) if terms else None
+        _, factors, joined = self._ready
+        if joined is None:
             return np.zeros(air.shape), np.zeros(self._count)
-        if terms not in self._joined:
-            if len(self._joined) == _MOST_JOINED:
-                del self._joined[next(iter(self._joined))]
-            self._joined[terms] = self._join(terms)
-        scale, product = self._joined[terms]
-        everywhere = np.concatenate([self._with_ghosts(air), now.outside], axis=1)
-        scale(everywhere, *factors, into=[product.values.reshape(len(terms), -1)])
-        product.update()
-        return product.result[: air.size].reshape(air.shape), product.result[air.size :]
+        self._air[:] = self._with_ghosts(air)
+        joined.scale(self._everywhere, *factors, into=joined.scaled)
+        joined.product.update()
+        return joined.gains
 
     def linearize(self, now: Conditions, air: Floats) -> Floats:
         """Gives the slopes [equation, field, node] of what the air stores, and of what the boundary lets in."""
