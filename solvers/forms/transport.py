@@ -18,10 +18,12 @@ from ..fem.galerkin import Galerkin, ReducedGalerkin
 from ..fem.harmonics import Shells
 from ..fem.quadrature import Geometry, in_cells, on_surface
 from ..fem.space import Space
-from ..physics.response import Response, inflow, respond, response_with_slopes, slopes
-from ..physics.state import Air, Laws, State
+from ..physics.response import TracedLaws, response_with_slopes, slopes
+from ..physics.state import Air, Laws
 from ..tracing.programs import Traced
 from ..tracing.symbols import product
+
+_AIR = len(Air._fields)
 
 
 def transport_galerkin(space: Space, shells: Shells | None, is_dirichlet: tuple[bool, ...]) -> Galerkin:
@@ -85,22 +87,18 @@ class TransportIntegrands:
     """
 
     def __init__(self, laws: Laws, unit: Floats, size: float, differences: Floats) -> None:
-        self._laws, self._unit, self._size, self._differences, self._count = laws, unit, size, differences, len(unit)
+        self._unit, self._size, self._differences, self._count = unit, size, differences, len(unit)
+        # What a local strain leaves out of the Jacobian is smooth.
+        self._local = TracedLaws(laws, is_strain_local=True)
+        self._laws = TracedLaws(laws, is_strain_local=False) if laws.medium.uses("stress") else self._local
         self.residual, self.jacobian = Traced(self._residual), Traced(self._jacobian)
         self.exchange, self.exchange_jacobian = Traced(self._exchange), Traced(self._exchange_jacobian)
         # Only raises ConditionViolated, where a property has no allowed value.
-        self.check = Traced(lambda values, given: (self._respond(given, False, values).stored[:0],))
-
-    def _state(self, given: Any, is_strain_local: bool, values: Any) -> State:
-        air, prescribed = np.split(given, [len(Air._fields)])
-        return State(self._laws, np.nan, values, prescribed, Air(*air), is_strain_local)
-
-    def _respond(self, given: Any, is_strain_local: bool, values: Any) -> Response:
-        return respond(self._state(given, is_strain_local, values), object)
+        self.check = Traced(lambda values, given: (self._laws.respond(given[_AIR:], values).stored[:0],))
 
     def _residual(self, fields: Any, rates: Any, geometry: Any, given: Any) -> tuple[Any, Any]:
         """What is stored and then what is produced, and what is conducted [field, slope]."""
-        at, response = Geometry.of(geometry), self._respond(given, False, fields[: self._count, 0])
+        at, response = Geometry.of(geometry), self._laws.respond(given[_AIR:], fields[: self._count, 0])
         conductance = np.column_stack([response.conductance, response.by_strain])[:, : len(fields)]
         conducted = product(conductance, at.gradients(fields[:, 1:])) * (self._unit[:, None] / self._size**2)
         densities = np.array([response.stored, response.source - response.capacity * rates]) * self._unit
@@ -109,8 +107,9 @@ class TransportIntegrands:
     def _jacobian(self, fields: Any, geometry: Any, given: Any) -> tuple[Any, Any, Any]:
         """The slopes of what is stored, the capacity, and the slopes of what is lost, for `BilinearTerm`s."""
         at = Geometry.of(geometry)
-        # What a local strain leaves out of the Jacobian is smooth.
-        response, slope = response_with_slopes(partial(self._respond, given, True), fields[:, 0], self._differences)
+        response, slope = response_with_slopes(
+            partial(self._local.respond, given[_AIR:]), fields[:, 0], self._differences
+        )
         unit, gradients = self._unit[:, None], at.gradients(fields[:, 1:])
         metric = at.against_slopes(at.inverse)
         loss = np.zeros(fields.shape * 2, dtype=object)
@@ -122,7 +121,7 @@ class TransportIntegrands:
         return stored[:, None, :, None], capacity[:, None, :, None], loss
 
     def _inflow(self, given: Any, values: Any) -> Any:
-        return inflow(self._state(given, False, values), object) * (self._unit / self._size)
+        return self._laws.inflow(given[_AIR:], given[:_AIR], values) * (self._unit / self._size)
 
     def _exchange(self, values: Any, area: Any, given: Any) -> tuple[Any]:
         return (self._inflow(given, values) * area,)

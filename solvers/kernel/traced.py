@@ -14,8 +14,8 @@ import numpy as np
 
 from ...model.arrays import Floats, Integers
 from ...model.errors import SolveError
-from ..physics.response import Response, failure_at, inflow, respond, response_with_slopes
-from ..physics.state import Air, State
+from ..physics.response import TracedLaws, failure_at, response_with_slopes
+from ..physics.state import Air
 from ..tracing import elimination
 from ..tracing.programs import Named
 from ..tracing.symbols import product
@@ -52,7 +52,9 @@ class TracedKernel:
         """`differences` holds each field's step for difference quotients."""
         self.kernel, self._basis, self._differences = kernel, basis, differences
         self.fields, self.functions = len(kernel.fields), basis.values.shape[1]
-        self._laws = [kernel.laws(np.array(layer)) for layer in range(len(kernel.materials))]
+        self._laws = [
+            TracedLaws(kernel.laws(np.array(layer)), is_strain_local=True) for layer in range(len(kernel.materials))
+        ]
         self._area = kernel.body.surface_area / kernel.body.volume
         self._order = np.add.outer(self.fields * basis.elimination_order(), np.arange(self.fields)).ravel()
         self._inner = len(self._order) - self.fields
@@ -63,9 +65,6 @@ class TracedKernel:
             nothing = np.zeros((self.functions, self.fields), dtype=object)
             self._source = self.balance(nothing, nothing, prescribed)[1]
             self._constant = self.matrices(nothing, prescribed)
-
-    def _respond(self, layer: int, prescribed: Sequence[Any], unknowns: Any) -> Response:
-        return respond(State(self._laws[layer], np.nan, unknowns, prescribed, None, is_strain_local=True), object)
 
     def _at_points(self, state: Any) -> Any:
         basis = self._basis
@@ -84,7 +83,7 @@ class TracedKernel:
         basis, stored, sources, fluxes = self._basis, [], [], []
         rates = product(basis.values, rates)
         for (layer, unknowns, gradients), rate in zip(self._at_points(state), rates, strict=True):
-            response = self._respond(layer, prescribed, unknowns)
+            response = self._laws[layer].respond(prescribed, unknowns)
             stored.append(response.stored)
             sources.append(response.source - response.capacity * rate)
             fluxes.append(product(response.conductance, gradients))
@@ -92,7 +91,7 @@ class TracedKernel:
         return product(tests, np.array(stored)), product(np.hstack([tests, -slopes]), np.array(sources + fluxes))
 
     def inflow(self, at_surface: Any, air: Air, prescribed: Sequence[Any]) -> Any:
-        return self._area * inflow(State(self._laws[-1], np.nan, at_surface, prescribed, air, True), object)
+        return self._area * self._laws[-1].inflow(prescribed, air, at_surface)
 
     def matrices(self, state: Any, prescribed: Sequence[Any]) -> Named:
         """The slopes of what is stored and of what is gained, and the capacity."""
@@ -100,7 +99,7 @@ class TracedKernel:
             return self._constant
         stored, sources, conductances, drifts, capacities = [], [], [], [], []
         for layer, unknowns, gradients in self._at_points(state):
-            local_response = partial(self._respond, layer, prescribed)
+            local_response = partial(self._laws[layer].respond, prescribed)
             response, slope = response_with_slopes(local_response, unknowns, self._differences)
             stored.append(slope.stored)
             sources.append(slope.source)

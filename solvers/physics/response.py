@@ -1,13 +1,14 @@
 """The terms of all equations as arrays [field, ...], and their derivatives by differences."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Floats
 from ...model.errors import StepFailure
-from .state import Laws, State
+from ..tracing.programs import Replayed
+from .state import Air, Laws, State
 from .terms import Part, gradient_of
 
 
@@ -49,6 +50,24 @@ def inflow(at: State, kind: Any = float) -> Floats:
     for row, name in enumerate(at.laws.names):
         inflows[row] = at.total(name, Part.INFLOW)
     return inflows
+
+
+class TracedLaws:
+    """`respond` and `inflow` for one layer at a point, whose unknowns are symbols."""
+
+    def __init__(self, laws: Laws, *, is_strain_local: bool) -> None:
+        def state(values: Any) -> State:
+            unknowns, prescribed, air = np.split(values, np.cumsum([len(laws.names), len(laws.medium.prescribed)]))
+            return State(laws, np.nan, unknowns, prescribed, Air(*air) if len(air) else None, is_strain_local)
+
+        self._respond = Replayed(lambda values: respond(state(values), object))
+        self._inflow = Replayed(lambda values: (inflow(state(values), object),))
+
+    def respond(self, prescribed: Sequence[Any], unknowns: Any) -> Response:
+        return Response(*self._respond(np.array([*unknowns, *prescribed], dtype=object)))
+
+    def inflow(self, prescribed: Sequence[Any], air: Sequence[Any], unknowns: Any) -> Any:
+        return self._inflow(np.array([*unknowns, *prescribed, *air], dtype=object))[0]
 
 
 def failure_at(laws: Laws, time: float, unknowns: Floats, steps: Floats) -> StepFailure:
