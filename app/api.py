@@ -69,12 +69,14 @@ def run(
     If the tolerance cannot be met the best result is still returned, and its summary says so.
     """
     case = _ready(case)
+    from grainfem.reporting.long_runs import forecast_of
     from grainfem.reporting.result import Result
     from grainfem.reporting.stored_run import run_into
     from grainfem.reporting.summary import summary_record
     from grainfem.solvers.run import checked_simulation, simulate
 
     simulation = checked_simulation(case)
+    progress = forecast_of(simulation, progress, is_written=output is not None)
     if output is None:
         if resume:
             raise InputError("needs the folder of the interrupted run", key="resume")

@@ -8,10 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from grainfem.launch import launched_rank
+from grainfem.solvers.runtime.forecast import Forecast
 from grainfem.solvers.runtime.progress import Progress, silent
 
 # Short work shows no progress at all.
-_PATIENCE = 1.5
+_PATIENCE = 1.0
 _SECONDS_BETWEEN_LINES = 5.0
 
 
@@ -48,15 +49,19 @@ def table(rows: Sequence[Sequence[str]]) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """A live bar on a terminal. In a log, or behind mpirun, a line every few seconds."""
-    due, bar, task = time.monotonic() + _PATIENCE, None, None
+    from grainfem.reporting.wording import rough_duration
 
-    def report(stage: str, share: float) -> None:
+    started = time.monotonic()
+    due, bar, task = started + _PATIENCE, None, None
+
+    def report(stage: str, share: float, left: float | None) -> None:
         nonlocal due, bar, task
         if time.monotonic() < due:
             return
+        stage += f", about {rough_duration(left)} left" if left and left >= 1 else ""
         if not sys.stderr.isatty():
             tell(f"[{'#' * round(20 * share):<20}] {share:4.0%} {stage}")
-            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            due = time.monotonic() + min(time.monotonic() - started, _SECONDS_BETWEEN_LINES)
             return
         if bar is None:
             bar = _live_bar()
@@ -66,7 +71,7 @@ def progress_bar() -> Iterator[Progress]:
 
     try:
         is_logging = logging.getLogger("grainfem").isEnabledFor(logging.INFO)
-        yield report if launched_rank() == 0 and not is_logging else silent
+        yield Forecast(report) if launched_rank() == 0 and not is_logging else silent
     finally:
         if bar is not None:
             bar.stop()

@@ -7,8 +7,9 @@ from ..model.errors import SolveError
 from ..solvers.convergence import KeyboardInterruptWithResult
 from ..solvers.kernel.simulation import Simulation
 from ..solvers.run import Outcome, outcome_of, simulate
+from ..solvers.runtime.forecast import Forecast
 from ..solvers.runtime.parallel import ALONE, WORLD
-from ..solvers.runtime.progress import Progress, Stopwatch, silent
+from ..solvers.runtime.progress import Stopwatch, silent
 from .checkpoints import Checkpoints
 from .folder import result_folder
 from .result import RESULT_FILES, read_result, write_result
@@ -18,7 +19,7 @@ from .summary import summary_record
 INTERRUPTED = "interrupted"
 
 
-def run_into(path: Path, simulation: Simulation, resume: bool, progress: Progress) -> tuple[Outcome, dict[str, Any]]:
+def run_into(path: Path, simulation: Simulation, resume: bool, progress: Forecast) -> tuple[Outcome, dict[str, Any]]:
     """Gives the outcome, and the content of summary.json."""
     watch = Stopwatch()
     try:
@@ -33,7 +34,8 @@ def run_into(path: Path, simulation: Simulation, resume: bool, progress: Progres
             summary: dict[str, Any] = summary_record(outcome) | {"resumed": checkpoints.is_resumed}
             if checkpoints.is_level_restarted:
                 summary["notes"].append("The checkpoint was made on another discretization, so its level began again.")
-            write_result(folder.staging, outcome.solution, summary, WORLD, progress)
+            progress.afterwards = 0.0
+            write_result(folder.staging, outcome.solution, summary, WORLD, progress.part())
     except KeyboardInterruptWithResult as interrupt:
         if WORLD.rank == 0:
             _keep(path, outcome_of(simulation, interrupt.best, simulation.describe(), watch.seconds()), interrupt)

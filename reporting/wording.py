@@ -85,6 +85,13 @@ def duration(seconds: float) -> str:
     return f"{seconds / length:.5g} {unit}"
 
 
+def rough_duration(seconds: float) -> str:
+    """For a forecast, with no more digits than it can know."""
+    unit, length = ("s", 1) if seconds < 57.5 else ("min", 60) if seconds < 5400 else ("h", 3600)
+    count = seconds / length
+    return f"{max(1, round(count) if count < 10 else 5 * round(count / 5))} {unit}"
+
+
 def number(value: Any, unit: str = "", digits: int = 5) -> str:
     if value is None:
         return "–"

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from .driver.checkpoint import CheckpointStore
 from .driver.level import Problem
 from .results.accuracy import Discrepancy, discrepancies, measured_answers
 from .results.solution import Solution
-from .runtime.progress import Progress, Stopwatch, within
+from .runtime.forecast import Forecast
+from .runtime.progress import Progress, Stopwatch
 from .time import breakpoints
 
 _log = logging.getLogger(__name__)
 MAX_LEVELS = 24
 _FASTEST_GAIN = 20
+_USUAL_GAIN = 4
 _SLOWEST_GAIN = 2 / 3
 _ROUND_OFF = 1e-6
 
@@ -34,6 +36,8 @@ class Refinable(ABC):
     regrades_for_peak = False
     # No level below this one is accepted.
     least_level = 0
+    # A level takes about this many times as long as the one before.
+    growth = 1.6
     # Whether the case fixes a mesh or a step, and whether its mesh cannot be refined at all.
     is_fixed: bool
     has_own_mesh = False
@@ -88,6 +92,16 @@ class Converged:
         return self.error.size
 
 
+class _Outlook(NamedTuple):
+    """How many more levels are likely to follow one, and the column or the answer that calls for it."""
+
+    levels: int
+    cause: str = ""
+
+
+_LAST = _Outlook(0)
+
+
 class KeyboardInterruptWithResult(KeyboardInterrupt):
     """An interrupt that came when a level had been finished."""
 
@@ -103,21 +117,28 @@ def converge(task: Refinable, progress: Progress, least_level: int = 0, store: L
     room to spare. A fixed mesh or step is measured against such a solution.
     """
 
-    def solve(discretization: Any, stage: str, needs_fields: bool = False) -> Solution:
+    forecast, least_level, growth = Forecast.of(progress), max(least_level, task.least_level), 0.0
+
+    def solve(discretization: Any, stage: str, outlook: _Outlook = _LAST, needs_fields: bool = False) -> Solution:
+        nonlocal growth
         if store and not needs_fields and (solution := store.finished(discretization)):
             return solution
         _log.info("%s begins", stage)
         watch = Stopwatch()
         if store:
             store.begin(discretization)
-        solution = task.solve(discretization, within(progress, stage), store)
+        later = sum(task.growth**count for count in range(1, 1 + outlook.levels))
+        solution = task.solve(
+            discretization, forecast.part(stage, growth, later, outlook.cause, is_sure=later > 0), store
+        )
+        growth = task.growth
         solution = replace(solution, answers=measured_answers(solution))
         if store:
             store.finish(solution)
         _log.info("%s: %s unknowns in %s", stage, solution.summary.unknowns, watch)
         return solution
 
-    best = _best_of(_levels(task, solve), task, max(least_level, task.least_level))
+    best = _best_of(_levels(task, solve, least_level), task, least_level)
     if task.is_fixed:
         fixed = task.discretization(best.level, best.discretization.stepping.shortest, as_fixed=True)
         solution = solve(fixed, "fixed mesh or step", needs_fields=True)
@@ -151,20 +172,20 @@ def _best_of(levels: Iterator[Converged], task: Refinable, least_level: int) -> 
     return best
 
 
-def _levels(task: Refinable, solve: Callable[[Any, str], Solution]) -> Iterator[Converged]:
+def _levels(task: Refinable, solve: Callable[[Any, str, _Outlook], Solution], least_level: int) -> Iterator[Converged]:
     """Ever finer solutions, each with an estimate of its error, up to the limits of size."""
     case, shortest = task.problem.case, task.shortest
     previous: Solution | None = None
-    change = Discrepancy(0.0)
+    change = error = Discrepancy(0.0)
     for level in range(MAX_LEVELS):
         if (discretization := task.discretization(level, shortest)) is None:
             return
-        solution = solve(discretization, f"level {level}")
+        solution = solve(discretization, f"level {level}", outlook := _outlook(task, level, least_level, error))
         shortest = _resolving_crossings(task, shortest, solution)
         is_early = level == 0 and shortest < task.shortest / 10
         if is_early and (regraded := task.discretization(level, shortest)) != discretization:
             # The mesh was graded for a far later time, and its error would cost levels that are not needed.
-            discretization, solution = regraded, solve(regraded, f"level {level}")
+            discretization, solution = regraded, solve(regraded, f"level {level}", outlook)
             shortest = _resolving_crossings(task, shortest, solution)
         error, doubts = Discrepancy(0.0 if solution.is_exact else math.inf), tuple[Discrepancy, ...]()
         if previous is not None:
@@ -175,6 +196,13 @@ def _levels(task: Refinable, solve: Callable[[Any, str], Solution]) -> Iterator[
             _log.info("level %d: the error is about %.2g in %s, and %g is allowed", level, *error[:2], allowed)
         yield Converged(solution, discretization, level, error, doubts)
         previous = solution
+
+
+def _outlook(task: Refinable, level: int, least_level: int, last_error: Discrepancy) -> _Outlook:
+    levels, excess = max(1, least_level) - level, last_error.size / task.problem.case.solver.tolerance
+    if level < 2 or not 1 < excess < math.inf:
+        return _Outlook(max(levels, 0))
+    return _Outlook(max(levels, min(int(math.log(excess, _USUAL_GAIN)), 2)), last_error.name)
 
 
 def _parted(task: Refinable, found: list[Discrepancy]) -> tuple[Discrepancy, tuple[Discrepancy, ...]]:

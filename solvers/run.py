@@ -11,8 +11,9 @@ from .kernel.simulation import KernelSimulation, Simulation
 from .monitors.integrals import water_totals
 from .results.solution import Solution
 from .results.summary import UNKNOWN, Summary
+from .runtime.forecast import Forecast
 from .runtime.parallel import WORLD, Comm, collectively
-from .runtime.progress import Progress, Stopwatch, silent, within
+from .runtime.progress import Progress, Stopwatch, silent
 
 _log = logging.getLogger(__name__)
 MAX_FIELD_BYTES = 10e9
@@ -66,8 +67,10 @@ def checked_simulation(case: Case, comm: Comm = WORLD) -> Simulation:
 def simulate(simulation: Simulation, progress: Progress = silent, store: LevelStore | None = None) -> Outcome:
     watch = Stopwatch()
     _log.info("terms: %s", ", ".join(term.value.__name__ for term in simulation.kernel.terms))
-    best, seconds = converge(simulation, progress, store=store), watch.seconds()
-    description = simulation.conclude(best.solution, within(progress, "checking the method"))
+    forecast = Forecast.of(progress)
+    best, seconds = converge(simulation, forecast, store=store), watch.seconds()
+    checking = forecast.part("checking the method")
+    description = simulation.conclude(best.solution, lambda stage, _: checking(stage, 0.0))
     _log.info("solved in %s", watch)
     return outcome_of(simulation, best, description, seconds)
 

@@ -24,6 +24,8 @@ from ..solvers.runtime.parallel import WORLD, on_root
 class Measurement:
     label: str
     case: Case
+    # What it changes in the fit's case. Curves with the same changes are sensors of one experiment.
+    changes: dict[str, Any]
     column: HistoryColumn
     times: Floats
     values: Floats
@@ -50,7 +52,8 @@ def _measurement(case: Case, curve: FitCurve, index: int, path: Path) -> Measure
     assert case.fit is not None
     own = {name: getattr(curve, name) for name in CurveKeys.model_fields if getattr(curve, name) is not None}
     keys = case.fit.model_copy(update=own)
-    changed = case.with_changes_from(f"fit.curves.{index}.set", dict(flattened(curve.set)))
+    changes = dict(flattened(curve.set))
+    changed = case.with_changes_from(f"fit.curves.{index}.set", changes)
     # A fit runs to its data's end, which is not known yet; meanwhile a logged signal need cover nothing.
     simulation = simulation_of(changed.at_times(np.array([1e-9 * case.time.end])))
     name, blamed = keys.observe, f"fit.curves.{index}.observe" if curve.observe else "fit.observe"
@@ -72,4 +75,4 @@ def _measurement(case: Case, curve: FitCurve, index: int, path: Path) -> Measure
         raise InputError(f"has no row after the process began, at {delay:g} s on its clock", path)
     label = f"{path.name}: {keys.value_column}" if curve.value_column else path.name
     notes = (*data.notes, f"Compared with {name}.")
-    return Measurement(label, changed, column, data.times, data.values, delay, keys.uncertainty, notes)
+    return Measurement(label, changed, changes, column, data.times, data.values, delay, keys.uncertainty, notes)

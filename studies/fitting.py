@@ -63,6 +63,7 @@ class _Model:
         if not self.parameters:
             raise case.refusal("fit.parameters", 'is empty; list the keys to fit, such as "grain.conductivity"')
         self.scales = [curve.uncertainty or _spread(curves, curve.column) for curve in curves]
+        self.experiments = self._experiments()
         self.discretizations: list[Any] = []
         self.estimate = math.inf
 
@@ -81,22 +82,43 @@ class _Model:
         self.parameters.append(delay if key == _DELAY else parameter_at(curve.case, key, listed_in, name))
         self.owners.append(owner)
 
+    def _experiments(self) -> list[list[int]]:
+        """The curves, in groups that one solve serves. A delay moves only a curve's own times."""
+        own = {owner for item, owner in zip(self.parameters, self.owners, strict=True) if item.key != _DELAY}
+        groups: dict[int, list[int]] = {}
+        for index, curve in enumerate(self.curves):
+            alike = (
+                first for first in groups if not {first, index} & own and self.curves[first].changes == curve.changes
+            )
+            groups.setdefault(next(alike, index), []).append(index)
+        return list(groups.values())
+
+    def _times(self, index: int, variables: Floats) -> Floats:
+        """A curve's times on the clock of the process."""
+        curve = self.curves[index]
+        return np.maximum(curve.times - self._values(index, variables).get(_DELAY, curve.delay), 0)
+
+    def _values(self, index: int, variables: Floats) -> dict[str, float]:
+        triples = zip(self.parameters, self.owners, variables, strict=True)
+        return {item.key: item.value(variable) for item, owner, variable in triples if owner in (None, index)}
+
     def setting(self, index: int, variables: Floats) -> tuple[Case, Floats]:
         """A curve's case at these variables, and its data's times on the clock of the process."""
-        curve, triples = self.curves[index], zip(self.parameters, self.owners, variables, strict=True)
-        values = {item.key: item.value(variable) for item, owner, variable in triples if owner in (None, index)}
-        times = np.maximum(curve.times - values.pop(_DELAY, curve.delay), 0)
-        return curve.case.with_values(values), times
+        values = {key: value for key, value in self._values(index, variables).items() if key != _DELAY}
+        return self.curves[index].case.with_values(values), self._times(index, variables)
+
+    def _times_to_resolve(self, index: int, variables: Floats) -> Floats:
+        """A row that the delay has moved to within a hair of the start must not dictate the mesh."""
+        times = np.unique(self._times(index, variables))
+        earliest = 0.1 * np.median(np.diff(times, prepend=0))
+        return times[times >= earliest] if times[-1] else self.curves[index].times[-1:]
 
     def discretize(self, variables: Floats, tolerance: float | None = None) -> bool:
-        """Choose for each curve a discretization that meets the tolerance here. Says whether any became finer."""
+        """Choose for each experiment a discretization that meets the tolerance here. Says whether any became finer."""
         found = []
-        for index in range(len(self.curves)):
-            case, times = self.setting(index, variables)
-            # A row that the delay has moved to within a hair of the start must not dictate the mesh.
-            times = np.unique(times)
-            earliest = 0.1 * np.median(np.diff(times, prepend=0))
-            times = times[times >= earliest] if times[-1] else self.curves[index].times[-1:]
+        for indices in self.experiments:
+            case = self.setting(indices[0], variables)[0]
+            times = _merged([self._times_to_resolve(index, variables) for index in indices])
             solver = case.solver.model_copy(update={"tolerance": max(tolerance or 0, case.solver.tolerance)})
             simulation = simulation_of(case.at_times(times).model_copy(update={"solver": solver}))
             found.append(converge(simulation, within(self._progress, "choosing the mesh")))
@@ -108,13 +130,17 @@ class _Model:
     def predictions(self, variables: Floats) -> list[Floats]:
         self.evaluations += 1
         self._progress(f"fitting, evaluation {self.evaluations}", self.evaluations / (self.evaluations + 40))
-        predicted = []
-        for index, curve in enumerate(self.curves):
-            case, times = self.setting(index, variables)
-            simulation = simulation_of(case.at_times(np.unique(np.append(times, max(times[-1], 1e-9)))))
-            solution = simulation.solve(self.discretizations[index], silent)
-            predicted.append(solution.history[curve.column.name][np.searchsorted(solution.times, times * (1 - 1e-11))])
-        return predicted
+        predicted = {}
+        for indices, discretization in zip(self.experiments, self.discretizations, strict=True):
+            times = [self._times(index, variables) for index in indices]
+            rows = _merged([*times, np.array([max(1e-9, *(own[-1] for own in times))])])
+            solution = simulation_of(self.setting(indices[0], variables)[0].at_times(rows)).solve(
+                discretization, silent
+            )
+            for index, own in zip(indices, times, strict=True):
+                values = solution.history[self.curves[index].column.name]
+                predicted[index] = values[np.searchsorted(solution.times, own * (1 - 1e-11))]
+        return [predicted[index] for index in range(len(self.curves))]
 
     def residuals(self, variables: Floats) -> Floats:
         try:
@@ -133,6 +159,12 @@ class _Model:
             numbers = transport_numbers(_kernel_of(case, times), curve.column)
             values |= {prefix + name: value for name, value in numbers.items() if 0 < value < math.inf}
         return values
+
+
+def _merged(times: Sequence[Floats]) -> Floats:
+    """Two loggers' times may differ only by how they were computed."""
+    merged = np.unique(np.concatenate(times))
+    return merged[np.append(np.diff(merged) > 5e-12 * merged[1:], True)]
 
 
 def _kernel_of(case: Case, times: Floats) -> Kernel:

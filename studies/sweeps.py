@@ -19,6 +19,7 @@ from ..reporting.summary import headline, status_of
 from ..reporting.warnings import warnings_of
 from ..reporting.wording import inline
 from ..solvers.run import checked_simulation, simulate
+from ..solvers.runtime.forecast import Forecast
 from ..solvers.runtime.parallel import ALONE, WORLD, collectively
 from ..solvers.runtime.progress import Progress
 
@@ -98,6 +99,8 @@ def _solved(case: Case, store: Path | None) -> dict[str, Any]:
 
 def sweep_case(case: Case, grid: Mapping[str, Any], store: Path | None, progress: Progress) -> SweepResult:
     points, base = _points(case, grid), case.with_values({"output.fields": False})
+
+    progress = Forecast.of(progress).part()
 
     def solve_mine() -> list[tuple[dict[str, Any], dict[str, Any], InputError | None]]:
         done = []

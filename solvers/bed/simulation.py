@@ -47,6 +47,7 @@ class BedSimulation(Simulation):
         # In 2D the last grain to change lies in corners where the air stands still.
         self.unrefined = () if self.problem.shape.dimension == 1 else (*FINAL_SPOTS, *SHARES)
         self.regrades_for_peak = kernel.is_sorbing
+        self.growth = self.growth if self.problem.shape.dimension == 1 else 3.3
         self.is_fixed = bool(solver.mesh_size or solver.time_step)
         self.has_coarse_reference = bool(solver.mesh_size)
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +25,8 @@ from .level import Outputs, Problem, Record, Row
 _log = logging.getLogger(__name__)
 # In widths of a switch's band: room for the error of a forecast.
 _NEARLY_DUE = 0.2
+# For the progress: at least this many steps are taken while the time grows by a factor of e.
+_STEPS_PER_E_FOLD = 3
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,7 @@ class TimeLoop:
         signals = self._problem.signals
         stops = breakpoints.stops(signals, rows)
         breaks = breakpoints.snapped(breakpoints.stops(signals, rows[-1:]), stops)
+        self._breaks, self._end = breaks.tolist(), float(rows[-1])
         jumps = set(breakpoints.snapped(breakpoints.jumps(signals, rows[-1]), stops).tolist())
         case = self._problem.case
         while (now := stepper.snapshot.time) < rows[-1]:
@@ -209,10 +213,19 @@ class TimeLoop:
             self._system.accept(snapshot)
             self._monitors.search(np.array([self._recent[-2].time, snapshot.time]), column_at)
             self._monitors.follow(snapshot.time, self._samples)
-        self._progress("stepping", snapshot.time / self._rows[-1])
+        self._progress("stepping", self._share_done(snapshot.time))
         # At a stop or a switch there is more to do before the state is one to go on from.
         if self._store and snapshot.time < self._stop and self._margin(snapshot) > 0:
             self._save_if_due()
+
+    def _share_done(self, time: float) -> float:
+        """Of the steps, which are short at first and then grow with the time, but end at every break."""
+        end, step, taken = self._end, self.stepper.step, self.stepper.steps
+        growing = min(max(time / step, _STEPS_PER_E_FOLD) * math.log(end / time), (end - time) / step)
+        # The breaks to come take as many steps each as those that were passed, and at first one each.
+        passed = bisect_right(self._breaks, time)
+        at_breaks = (len(self._breaks) - passed - 1) * (taken + 50) / (passed + 50)
+        return taken / (taken + max(growing, at_breaks, 0) or 1)
 
     def _slopes(self) -> dict[str, float]:
         now = self.stepper.snapshot

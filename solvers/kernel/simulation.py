@@ -59,6 +59,7 @@ class KernelSimulation(Simulation):
         self.has_own_mesh = isinstance(self.problem.body, MeshBody)
         self.is_fixed = bool(solver.mesh_size or solver.time_step or (solver.degree and self.has_own_mesh))
         self.regrades_for_peak = kernel.is_sorbing and DIMENSION.get(kernel.method) == 1
+        self.growth = self.growth if DIMENSION.get(kernel.method, 1) == 1 else 4.0
         # Two coarse meshes can agree on a crust or a front that neither resolves.
         spans = [conductance_span(kernel, field) for field in kernel.exchanged]
         self.least_level = 2 * (DIMENSION.get(kernel.method) == 1 and any(most > 10 * least for least, most in spans))
@@ -76,8 +77,8 @@ class KernelSimulation(Simulation):
         """Measured on typical runs; the whole kernel is written, however little of it was solved."""
         chosen, dimension = self.discretization(0, self.shortest, as_fixed=True), DIMENSION.get(self.kernel.method, 1)
         per_node = 60 if self.has_own_mesh else 300 * (5 - dimension) ** 2 / 4
-        size = 6e5 if dimension == 1 else max(1.5e6, node_count(self.problem, chosen) * per_node)
-        return size * (5 if self.kernel.has_stress else 1)
+        size = max({1: 6e5, 2: 1.5e6, 3: 2e5}[dimension], node_count(self.problem, chosen) * per_node * (dimension > 1))
+        return size * (4 if self.kernel.has_stress else 1)
 
     def describe(self) -> Summary:
         return describe_kernel(self.kernel)
