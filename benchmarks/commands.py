@@ -31,7 +31,7 @@ def fit_of(folder, rows, **options):
 def commands(folder):
     at_most("grainfem --help", cost_of(["grainfem", "--help"]).seconds, 0.5)
     slip = ["grainfem", "run", case_file(folder, problems.SPHERE), "--set", "grain.raduis=2 mm"]
-    at_most("a refused case", cost_of(slip, status=2).seconds, 0.5)
+    at_most("a refused case", cost_of(slip, status=(2,)).seconds, 0.5)
     stress_3d = problems.MECHANODIFFUSION | {"solver": {"method": "3d"}}
     for name, case, seconds, gigabytes in (
         ("radial kernel", problems.SPHERE, 2, None),
@@ -39,7 +39,7 @@ def commands(folder):
         ("radial mechanodiffusion", problems.MECHANODIFFUSION, 3, None),
         ("3D mechanodiffusion", stress_3d, 60, 2),
         ("column with resolved kernels", problems.COLUMN, 5, None),
-        ("deep drying bed", problems.DEEP_BED, 5, None),
+        ("deep drying bed, 0.5 m over 8 h", problems.DEEP_BED, 5, None),
     ):
         cost, _ = cost_of_run(folder, case, repeats=2 if seconds > 15 else 3)
         at_most(name, cost.seconds, seconds)

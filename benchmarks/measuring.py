@@ -28,8 +28,8 @@ class Cost:
     output: str
 
 
-def cost_of(arguments, *, ranks=1, given="", status=0, repeats=3):
-    """The quickest of a few runs. The first also compiles the forms, so there are always two unless told."""
+def cost_of(arguments, *, ranks=1, given="", status=(0,), repeats=3, changes=None):
+    """The quickest of a few runs, of which the first also compiles the forms. `changes` are to the environment."""
     costs = []
     arguments = [*(["mpirun", "-n", ranks] if ranks > 1 else []), *arguments]
     for _ in range(repeats):
@@ -41,12 +41,14 @@ def cost_of(arguments, *, ranks=1, given="", status=0, repeats=3):
             source.write(given)
             source.seek(0)
             started = time.perf_counter()
-            process = subprocess.Popen(list(map(str, arguments)), stdin=source, stdout=out, stderr=log, env=ENVIRONMENT)
+            process = subprocess.Popen(
+                list(map(str, arguments)), stdin=source, stdout=out, stderr=log, env=ENVIRONMENT | (changes or {})
+            )
             _, ending, usage = os.wait4(process.pid, 0)
             seconds, process.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(ending)
             out.seek(0)
             log.seek(0)
-            if process.returncode != status:
+            if process.returncode not in status:
                 raise RuntimeError(f"{arguments} ended with {process.returncode}:\n{log.read()[-2000:]}")
             costs.append(Cost(seconds, usage.ru_maxrss * 1024e-9, out.read()))
     return min(costs, key=lambda cost: cost.seconds)

@@ -65,17 +65,18 @@ COLUMN = {
     "time": {"end": 18000, "every": 600},
 }
 DEEP_BED = DRYING | {
-    "bed": {"shape": "column", "height": 0.3, "porosity": 0.4},
-    "air": DRYING["air"] | {"velocity": 0.25},
-    "probes": [{"name": "p", "height": 0.15}],
-    "time": {"end": 14400, "outputs": [1800, 3600, 7200, 14400]},
+    "bed": {"shape": "column", "height": 0.5, "porosity": 0.4},
+    "air": DRYING["air"] | {"velocity": 0.3},
+    "probes": [{"name": "p", "height": 0.25}],
+    "time": {"end": 28800, "every": 3600},
 }
 
 
-def grain_bin(cells):
+def grain_bin(cells, conductivity=0.0):
     """A bin 5 m in radius and 5 m deep on a partial floor, with a resolved kernel at four nodes of each cell."""
     return COLUMN | {
-        "bed": {"shape": "bin", "radius": 5, "height": 5, "porosity": 0.4, "inlets": [{"side": "floor", "to": 3}]},
+        "bed": {"shape": "bin", "radius": 5, "height": 5, "porosity": 0.4, "inlets": [{"side": "floor", "to": 3}]}
+        | {"conductivity": conductivity},
         "air": COLUMN["air"] | {"velocity": 0.03},
         "probes": [{"name": "p", "height": 2.5, "offset": 1}],
         "time": {"end": 360000, "every": 36000},

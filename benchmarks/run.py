@@ -11,11 +11,13 @@ def main():
     import against_peers
     import commands
     import honesty
+    import real_cases
     import scaling
 
     groups = {
         group.__name__: group
         for group in (
+            real_cases.kernels, real_cases.beds, real_cases.shipped,
             against_peers.peers, commands.commands, commands.sweep, commands.weather,
             scaling.large_kernel, scaling.large_bin, scaling.many_rows, honesty.honesty, honesty.nonlinear,
         )

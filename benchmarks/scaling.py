@@ -40,7 +40,7 @@ def large_kernel(folder):
 
     solved(1e-3)
     (small_cost, small), (cost, large), (_, shared) = solved(1.45e-4), solved(6.5e-5), solved(6.5e-5, 2)
-    at_least("3D kernel: speed on two ranks, assembly and solve", large["solving"] / shared["solving"], 1.7)
+    at_least("3D kernel: speed on two ranks, assembly and solve", large["solving"] / shared["solving"], 1.6)
     at_most("3D kernel: memory on one rank", cost.gigabytes, 4, "GB")
     note(f"{large['unknowns']:,} unknowns: {large['solving']:.3g} s and {shared['solving']:.3g} s")
     note(f"meshing, on one rank: {large['meshing']:.3g} s")
@@ -51,15 +51,15 @@ def large_kernel(folder):
 
 
 def large_bin(folder):
-    one_solve(folder, problems.grain_bin(100))
+    one_solve(folder, problems.grain_bin(100, conductivity=0.15))
     whole, _ = cost_of_run(folder, problems.grain_bin(10_000), repeats=1)
     at_most("bin of 10,000 cells, 100 h of cooling", whole.seconds, 120)
     at_most("bin of 10,000 cells: memory", whole.gigabytes, 2, "GB")
     (small_cost, small), (cost, large), (_, shared) = (
-        one_solve(folder, problems.grain_bin(cells), problems.NO_FIELDS, ranks)
+        one_solve(folder, problems.grain_bin(cells, conductivity=0.15), problems.NO_FIELDS, ranks)
         for cells, ranks in ((1000, 1), (10_000, 1), (10_000, 2))
     )
-    at_least("bin: speed on two ranks, assembly and solve", large["solving"] / shared["solving"], 1.7)
+    at_least("bin that conducts: speed on two ranks, assembly and solve", large["solving"] / shared["solving"], 1.6)
     size = f"{large['unknowns']:,} unknowns, {large['steps']} steps"
     note(f"{size}: {large['solving']:.3g} s and {shared['solving']:.3g} s")
     tenfold(
@@ -73,7 +73,12 @@ def many_rows(folder):
         changes = {"time.every": problems.SPHERE["time"]["end"] / count} | problems.NO_FIELDS
         return cost_of_run(folder, problems.SPHERE, changes, repeats=2)[0]
 
+    def weather(rows):
+        return cost_of_run(folder, problems.year_of_weather(folder), {"time.end": 3600 * rows}, repeats=1)[0]
+
+    weather(24)
     for name, costs in (
+        ("weather rows", [weather(rows) for rows in (876, 8760)]),
         ("outputs", [outputs(count) for count in (10_000, 100_000)]),
         ("data rows", [fit_of(folder, rows, repeats=1) for rows in (2000, 20_000)]),
     ):

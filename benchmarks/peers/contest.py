@@ -47,7 +47,9 @@ def quickest(solve, case, options, reference, allowed):
 def serve(solve, options):
     request = json.load(sys.stdin)
     if "settings" in request:
-        seconds, columns = timed(solve, request["case"], request["settings"])
+        # A further solve is one of many in the same process.
+        runs = [timed(solve, request["case"], request["settings"]) for _ in range(6 if request.get("further") else 1)]
+        seconds, columns = min(runs, key=lambda run: run[0])
         print(json.dumps({"seconds": seconds, "columns": columns}))
     else:
         print(json.dumps(quickest(solve, request["case"], options, request["reference"], request["allowed"])))

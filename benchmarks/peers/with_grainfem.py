@@ -17,4 +17,4 @@ def solve(case, tolerance):
     return {name: values[1:] for name, values in result.history.items()}
 
 
-serve(solve, {"tolerance": [0.1, 0.03, 0.01, 0.003, 0.001, 3e-4, 1e-4]})
+serve(solve, {"tolerance": [0.1, 0.03, 0.015, 0.007, 0.003, 0.001, 3e-4, 1e-4]})

@@ -1,4 +1,4 @@
-"""Finite volumes under SciPy's BDF: one drying kernel, and a column with a resolved kernel in each cell."""
+"""Finite volumes under SciPy's BDF: one drying kernel, and columns with a resolved kernel in each cell."""
 
 import numpy as np
 from contest import serve
@@ -26,32 +26,46 @@ def saturation(temperature):
     )
 
 
-def kernel(case, nodes, tolerance):
-    grain, air, first, alpha = case["grain"], case["air"], case["initial"], case["surface"]["heat_transfer"]
-    (volumes, conductances), area = shells(grain["radius"], nodes), 3 / grain["radius"]
-    dry_density, law, isotherm = grain["density"] / (1 + first["moisture"]), grain["diffusivity"], grain["isotherm"]
+def humidity_over(isotherm, temperature, moisture):
+    activity = 1 - np.exp(-isotherm["a"] * (temperature + isotherm["c"]) * abs(100 * moisture) ** isotherm["b"])
+    vapor = activity * saturation(temperature)
+    return 0.621945 * vapor / (101325 - vapor)
 
-    def rate(_, state):
-        temperature, moisture = state[:nodes], state[nodes:]
+
+def drying(case, nodes):
+    """The rates of kernels [node, ...] in some air, and the heat and the water that they give it per m³ of grain."""
+    grain, first, alpha = case["grain"], case["initial"], case["surface"]["heat_transfer"]
+    volumes, conductances = (part[:, None] if "bed" in case else part for part in shells(grain["radius"], nodes))
+    dry_density, law, area = grain["density"] / (1 + first["moisture"]), grain["diffusivity"], 3 / grain["radius"]
+
+    def rates(temperature, moisture, warmth, humidity):
         kelvin = (temperature[1:] + temperature[:-1]) / 2 + 273.15
         diffusivity = law["prefactor"] * np.exp(-law["activation_energy"] / (8.314462618 * kelvin))
-        activity = 1 - np.exp(
-            -isotherm["a"] * (temperature[-1] + isotherm["c"]) * abs(100 * moisture[-1]) ** isotherm["b"]
+        excess = humidity_over(grain["isotherm"], temperature[-1], moisture[-1]) - humidity
+        evaporation, cooling = (
+            area * alpha * excess / (1006 + 1860 * humidity),
+            area * alpha * (temperature[-1] - warmth),
         )
-        vapor = activity * saturation(temperature[-1])
-        evaporation = (
-            alpha
-            * (0.621945 * vapor / (101325 - vapor) - air["humidity_ratio"])
-            / (1006 + 1860 * air["humidity_ratio"])
-        )
-        leaving = alpha * (temperature[-1] - air["temperature"]) + (2_501_000 - 2326 * temperature[-1]) * evaporation
-        rise = np.diff(temperature)
-        water = -dry_density * diffusivity * conductances * np.diff(moisture)
-        heat = -np.diff(-grain["conductivity"] * conductances * rise, prepend=0, append=area * leaving)
-        heat -= np.convolve(4186 * water * rise, [0.5, 0.5])
+        rise = temperature[1:] - temperature[:-1]
+        water, heat = np.zeros((2, nodes + 1, *np.shape(warmth)))
+        water[1:-1], water[-1] = -dry_density * diffusivity * conductances * (moisture[1:] - moisture[:-1]), evaporation
+        heat[1:-1] = -grain["conductivity"] * conductances * rise
+        heat[-1] = cooling + (2_501_000 - 2326 * temperature[-1]) * evaporation
+        gain, carried = heat[:-1] - heat[1:], 2093 * water[1:-1] * rise
+        gain[1:] -= carried
+        gain[:-1] -= carried
         capacity = grain["density"] * grain["specific_heat"] + 4186 * dry_density * (moisture - first["moisture"])
-        drying = np.diff(water, prepend=0, append=area * evaporation)
-        return np.concatenate([heat / (capacity * volumes), -drying / (dry_density * volumes)])
+        return gain / (capacity * volumes), (water[:-1] - water[1:]) / (dry_density * volumes), cooling, evaporation
+
+    return rates
+
+
+def kernel(case, nodes, tolerance):
+    air, first, rates = case["air"], case["initial"], drying(case, nodes)
+    volumes = shells(case["grain"]["radius"], nodes)[0]
+
+    def rate(_, state):
+        return np.concatenate(rates(state[:nodes], state[nodes:], air["temperature"], air["humidity_ratio"])[:2])
 
     band = sparse.diags_array([1.0, 1, 1], offsets=[-1, 0, 1], shape=(nodes, nodes))
     start, ranges = np.repeat([first["temperature"], first["moisture"]], nodes), np.repeat([30, 0.2], nodes)
@@ -60,18 +74,65 @@ def kernel(case, nodes, tolerance):
     return columns | {"surface_moisture": states[-1], "surface_temperature": states[nodes - 1]}
 
 
+def upwind_faces(cells):
+    """Row i gives the excess over the inlet at face i, from the cells around it, to third order."""
+    faces = sparse.diags_array([-1 / 6, 5 / 6, 1 / 3], offsets=[-2, -1, 0], shape=(cells + 1, cells)).tolil()
+    faces[0, 0], faces[1, :2], faces[-1, -3:] = 0, [[5 / 4, 1 / 4]], [[1 / 3, -7 / 6, 11 / 6]]
+    return faces.tocsr()
+
+
+def at_probe(case, by_cell):
+    """It lies on a face."""
+    face = round(len(by_cell) * case["probes"][0]["height"] / case["bed"]["height"])
+    return np.array([-1, 7, 7, -1]) / 12 @ by_cell[face - 2 : face + 2]
+
+
+def drying_column(case, cells, nodes, tolerance):
+    """A state is [the air's two unknowns and then the kernel's, cell]. The air stays short of saturation."""
+    air, bed, first, rates = case["air"], case["bed"], case["initial"], drying(case, nodes)
+    faces, entering = upwind_faces(cells), np.array([[air["temperature"]], [air["humidity_ratio"]]])
+    flushing = air["velocity"] * cells / (bed["porosity"] * bed["height"]) * (faces[:-1] - faces[1:])
+    per_air = (1 - bed["porosity"]) / (bed["porosity"] * air["density"])
+
+    def rate(_, flat):
+        state = flat.reshape(-1, cells)
+        (warmth, humidity), temperature = state[:2], state[2 : 2 + nodes]
+        warming, wetting, heat, water = rates(temperature, state[2 + nodes :], warmth, humidity)
+        heat = (heat + 1860 * (temperature[-1] - warmth) * water) / (1006 + 1860 * humidity)
+        of_air = (flushing @ (state[:2] - entering).T).T + per_air * np.array([heat, water])
+        return np.concatenate([of_air, warming, wetting], axis=None)
+
+    band = sparse.diags_array([1.0, 1, 1], offsets=[-1, 0, 1], shape=(nodes, nodes))
+    within, is_air = (
+        sparse.block_diag([np.eye(2), sparse.kron(np.ones((2, 2)), band)], "lil"),
+        np.arange(2 + 2 * nodes) < 2,
+    )
+    within[np.ix_(*[[0, 1, 1 + nodes, -1]] * 2)] = 1
+    pattern = sparse.kron(within, sparse.eye_array(cells)) + sparse.kron(np.diag(is_air), abs(flushing))
+    counts = cells * np.array([1, 1, nodes, nodes])
+    humidity = humidity_over(case["grain"]["isotherm"], first["temperature"], first["moisture"])
+    start = np.repeat([first["temperature"], humidity, first["temperature"], first["moisture"]], counts)
+    states = integrated(rate, start, case, tolerance, np.repeat([30, 0.012, 30, 0.2], counts), jac_sparsity=pattern)
+    moisture = np.tensordot(
+        shells(case["grain"]["radius"], nodes)[0], states[-counts[-1] :].reshape(nodes, cells, -1), 1
+    )
+    outlet = air["temperature"] + (faces @ (states[:cells] - air["temperature"]))[-1]
+    return {
+        "outlet_temperature": outlet,
+        "mean_moisture": moisture.mean(axis=0),
+        "p.mean_moisture": at_probe(case, moisture),
+    }
+
+
 def column(case, cells, nodes, tolerance):
-    """Third-order upwind-biased faces for the air. The system is linear, and its sparse Jacobian is given."""
+    """Heat alone. The system is linear, and its sparse Jacobian is given."""
     grain, air, bed, alpha = case["grain"], case["air"], case["bed"], case["surface"]["heat_transfer"]
     (volumes, conductances), area = shells(grain["radius"], nodes), 3 / grain["radius"]
     difference = sparse.diags_array([-1.0, 1], offsets=[0, 1], shape=(nodes - 1, nodes))
     surface = sparse.csr_array(np.eye(nodes)[-1:])
     inside = difference.T @ sparse.diags_array(grain["conductivity"] * conductances) @ difference
     warming = sparse.diags_array(1 / (grain["density"] * grain["specific_heat"] * volumes))
-    # Row i gives the excess over the inlet at face i, from the cells around it.
-    faces = sparse.diags_array([-1 / 6, 5 / 6, 1 / 3], offsets=[-2, -1, 0], shape=(cells + 1, cells)).tolil()
-    faces[0, 0], faces[1, :2], faces[-1, -3:] = 0, [[5 / 4, 1 / 4]], [[1 / 3, -7 / 6, 11 / 6]]
-    faces, each = faces.tocsr(), sparse.eye_array(cells)
+    faces, each = upwind_faces(cells), sparse.eye_array(cells)
     exchange = (1 - bed["porosity"]) * area * alpha / (bed["porosity"] * air["density"] * air["specific_heat"])
     flushing = air["velocity"] * cells / (bed["porosity"] * bed["height"])
     matrix = sparse.block_array(
@@ -88,14 +149,15 @@ def column(case, cells, nodes, tolerance):
     states = integrated(
         lambda _, y: matrix @ y, np.full(matrix.shape[0], excess), case, tolerance, abs(excess), jac=matrix
     )
-    middle = round(cells * case["probes"][0]["height"] / bed["height"])
-    centres = np.array([-1, 7, 7, -1]) / 12 @ states[cells::nodes][middle - 2 : middle + 2]
+    centres = at_probe(case, states[cells::nodes])
     found = {"outlet_temperature": (faces @ states[:cells])[-1], "p.center_temperature": centres}
     return {name: air["temperature"] + values for name, values in found.items()}
 
 
 def solve(case, cells, nodes, tolerance):
-    return column(case, cells, nodes, tolerance) if "bed" in case else kernel(case, nodes, tolerance)
+    if "bed" not in case:
+        return kernel(case, nodes, tolerance)
+    return (drying_column if "moisture" in case["physics"] else column)(case, cells, nodes, tolerance)
 
 
 serve(

@@ -25,6 +25,7 @@ DEFAULT_DEGREE = {1: 4, 2: 2}
 MAX_NUMBERS = 1e9
 MAX_REFINED_NUMBERS = 1.5e8
 MAX_REFINED_NODES = {1: 20_000, 2: 150_000}
+_WEATHER_ROWS = 48
 _FIRST_CELLS = {1: 40, 2: 10}  # at most, along an axis at level 0, besides those at corners
 
 # The cells' boundaries along each axis.
@@ -105,8 +106,8 @@ def _graded_edges(bed: Bed, axis: int, level: int, shortest: float) -> tuple[flo
     if shape.dimension == 1 and layers:
         thinnest = min(layers) if bed.has_fixed_ends else max(min(layers), span / 100)
         points |= dict.fromkeys((breaks[0], breaks[-1]), thinnest * 0.7**level)
-    if shape.dimension == 1 and bed.kernel.is_sorbing and bed.signals:
-        # Under changing air, the moisture of the first grain swings to and fro, and that dies out within a few cm.
+    if shape.dimension == 1 and bed.kernel.is_sorbing and any(len(own.knots) > _WEATHER_ROWS for own in bed.signals):
+        # Under weather, the moisture of the first grain swings to and fro, and that dies out within a few cm.
         points |= {entry: min(points.get(entry, span), span / 300 * 0.7**level) for entry in entries}
     if is_walled:
         walls = breaks[-1:] if shape.kind == "bin" else (breaks[0], breaks[-1])

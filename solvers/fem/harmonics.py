@@ -77,6 +77,23 @@ class Shells:
         mesh = self.space.cells
         return ((mesh.points[mesh.cells] / sizes) ** 2).sum(axis=-1)
 
+    @cached_property
+    def _inwards(self) -> Floats:
+        """[cell, reference axis]: in a shell, the unit vector to the facet that lies on its inner boundary."""
+        is_inner = self._squared_gauges(self._inner_sizes) < 1 + _ON_BOUNDARY
+        inwards = is_inner @ (self.space.cells.element.points - 0.5)
+        return inwards / np.maximum(np.abs(inwards).max(axis=1, keepdims=True), 1e-300)
+
+    @property
+    def _inner_sizes(self) -> Floats:
+        """[cell, 1, coordinate]. For the ball they are its own."""
+        return self.sizes[np.maximum(self.of_cells - 1, 0), None]
+
+    def thin_axes(self, share: float) -> Integers:
+        """For each cell, its radial axis if its shell is thinner than a share of the kernel's size, and else −1."""
+        is_thin = np.append(False, np.diff(self.sizes, axis=0).min(axis=1) < share)
+        return np.where(is_thin[self.of_cells], np.abs(self._inwards).argmax(axis=1), -1)
+
     def galerkin(
         self, comm: Comm, layout: Layout, dofs: Sequence[Integers], held: Integers, functions: Sequence[Combinations]
     ) -> ReducedGalerkin:
@@ -85,14 +102,10 @@ class Shells:
     def functions(self, element: Any, may_jump: bool = False) -> Combinations:
         """Those of an element on the same mesh. They are continuous, unless they `may_jump` between layers."""
         mesh, shells, degree = self.space.cells, self.of_cells, element.degree
-        nodes, inner = Points(mesh, element.points), self.sizes[np.maximum(shells - 1, 0), None]
-        gauges = self._squared_gauges(inner)
-        # One reference axis of a shell's cell points inwards, to the facet that lies on the inner boundary.
-        inwards = (gauges < 1 + _ON_BOUNDARY) @ (mesh.element.points - 0.5)
-        inwards /= np.maximum(np.abs(inwards).max(axis=1, keepdims=True), 1e-300)
-        depth = 0.5 - inwards @ (element.points - 0.5).T
+        nodes, inner = Points(mesh, element.points), self._inner_sizes
+        depth = 0.5 - self._inwards @ (element.points - 0.5).T
         # A smooth field is even in the radius, so the ball has polynomials in its square.
-        depth[shells == 0] = nodes.values(mesh.element, gauges).reshape(depth.shape)[shells == 0]
+        depth[shells == 0] = nodes.values(mesh.element, self._squared_gauges(inner)).reshape(depth.shape)[shells == 0]
         sizes = inner + depth[..., None] * (self.sizes[shells, None] - inner)
         directions = nodes.coordinates.reshape(sizes.shape) / sizes / self.sizes[-1] ** _TOWARDS_NORMAL
         directions /= np.maximum(np.linalg.norm(directions, axis=-1, keepdims=True), 1e-300)

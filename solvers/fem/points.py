@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.cells import CellMesh, unique_rows
-from ...geometry.unfolding import Lattice, subdivided_cell
+from ...geometry.unfolding import Lattice, grid_cells, subdivided_cell
 from ...model.arrays import Floats, Integers
 from ..runtime.parallel import Comm
 
@@ -59,19 +59,29 @@ class Points:
 class Subdivision(Points):
     """Equally spaced points in every cell, joined into a lattice that is continuous within each layer."""
 
-    def __init__(self, mesh: CellMesh, parts: int) -> None:
+    def __init__(self, mesh: CellMesh, parts: int, thin_axes: Integers | None = None) -> None:
+        """Along a hexahedron's axis in `thin_axes`, unless that is −1, the lattice has only every second point."""
         reference, cells = subdivided_cell(mesh.cell_type, mesh.points.shape[1], parts)
         super().__init__(mesh, reference)
         rounded = (self.coordinates * 2**31).round().astype(np.int64)
         kept, self._merged = unique_rows(np.column_stack([rounded, self.regions]))
-        cells = np.add.outer(len(reference) * np.arange(len(mesh.cells)), cells).reshape(-1, cells.shape[1])
-        self.lattice = Lattice(self.coordinates[kept], self._merged[cells], self.regions[kept])
+        firsts = len(reference) * np.arange(len(mesh.cells))
+        groups = [(firsts, cells)]
+        if thin_axes is not None:
+            grid = np.arange(len(reference)).reshape([parts + 1] * 3)
+            thinned = (grid.take(np.arange(0, parts + 1, 2), axis) for axis in range(3))
+            variants = [cells, *(own.ravel()[grid_cells(*own.shape)] for own in thinned)]
+            groups = [(firsts[thin_axes == axis], own) for axis, own in enumerate(variants, -1)]
+        joined = self._merged[np.vstack([np.add.outer(*group).reshape(-1, cells.shape[1]) for group in groups])]
+        self._used, renumbered = np.unique(joined, return_inverse=True)
+        kept = kept[self._used]
+        self.lattice = Lattice(self.coordinates[kept], renumbered.reshape(joined.shape), self.regions[kept])
 
     def averaged(self, values: Floats) -> Floats:
         """Values on the lattice; gradients differ a little between the cells that meet at a point."""
         columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
         sums = np.column_stack([np.bincount(self._merged, column) for column in columns])
-        return (sums / np.bincount(self._merged)[:, None]).reshape(-1, *values.shape[1:])
+        return (sums / np.bincount(self._merged)[:, None])[self._used].reshape(-1, *values.shape[1:])
 
 
 def nearest_in_mesh(mesh: CellMesh, point: Floats, layer: int | None) -> tuple[float, int, Floats]:

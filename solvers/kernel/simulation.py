@@ -77,7 +77,11 @@ class KernelSimulation(Simulation):
         """Measured on typical runs; the whole kernel is written, however little of it was solved."""
         chosen, dimension = self.discretization(0, self.shortest, as_fixed=True), DIMENSION.get(self.kernel.method, 1)
         per_node = 60 if self.has_own_mesh else 300 * (5 - dimension) ** 2 / 4
-        size = max({1: 6e5, 2: 1.5e6, 3: 2e5}[dimension], node_count(self.problem, chosen) * per_node * (dimension > 1))
+        size = (
+            6e5
+            if dimension == 1
+            else max(1.5e6 if dimension == 2 else 2e5, node_count(self.problem, chosen) * per_node)
+        )
         return size * (4 if self.kernel.has_stress else 1)
 
     def describe(self) -> Summary:

@@ -61,7 +61,7 @@ class Deformation:
 
 class Mechanics(Resource):
     def __init__(self, kernel: Kernel, space: Space, shells: Shells | None = None) -> None:
-        self.kernel, self.space = kernel, space
+        self.kernel, self.space, self.shells = kernel, space, shells
         self.forms = space.attached(ElasticForms, len(kernel.materials), shells)
         self._starts: dict[Points, State] = {}
         collectively(space.comm, interpreter)

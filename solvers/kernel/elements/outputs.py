@@ -11,6 +11,7 @@ from ....geometry.shapes import Body, Shape
 from ....geometry.unfolding import unfold
 from ....model.arrays import Floats, Integers
 from ...driver.level import Outputs, Record, Row
+from ...fem.harmonics import Shells
 from ...fem.points import Points, Subdivision, locate
 from ...fem.quadrature import content, surface_content
 from ...fem.space import Space
@@ -26,12 +27,14 @@ from .stress import StressOutputs
 
 # Enough rings to draw a radial kernel smoothly, and few enough to keep its files small.
 _RADIAL_RINGS = 48
-# The same for the flat cells of an octant.
-_FLAT_CELLS = 800
+# An octant with fewer has cells so large that they need more parts to look round.
+_FEW_CELLS = 80
+# Stress has shells for its first seconds, thinner than this share of the kernel, and far thinner than a picture shows.
+_THIN = 0.1
 
 
-def _subdivision(space: Space, parts: int) -> Subdivision:
-    return Subdivision(space.cells, parts)
+def _subdivision(space: Space, parts: int, shells: Shells | None) -> Subdivision:
+    return Subdivision(space.cells, parts, shells.thin_axes(_THIN) if shells and not parts % 2 else None)
 
 
 def _located(space: Space, targets: tuple[tuple[tuple[float, ...], int | None], ...]) -> tuple[Points, Integers]:
@@ -48,6 +51,7 @@ class ElementOutputs(Outputs):
         layers = [0 if isinstance(kernel.body, Body) else None, *(probe.layer for probe in kernel.probes)]
         keyed = zip(map(tuple, self.targets.round(14).tolist()), layers, strict=True)
         self.points, self.places = space.attached(_located, tuple(keyed))
+        self._mechanics = mechanics
         self._stress = mechanics and StressOutputs(mechanics, self.targets, self.points, self.places)
         self._measures = {field.name: self._measures_of(field) for field in kernel.fields}
 
@@ -131,9 +135,8 @@ class ElementOutputs(Outputs):
         if self.space.frame.dimension == 1:
             parts = max(1, _RADIAL_RINGS // len(self.space.regions))
         elif self.space.frame.dimension == 3:
-            cells = global_sum(self.comm, len(self.space.regions))
-            parts = min(parts, max(3, round((_FLAT_CELLS / cells) ** (1 / 3))))
-        return self.space.attached(_subdivision, parts)
+            parts = min(parts, 4 if global_sum(self.comm, len(self.space.regions)) < _FEW_CELLS else 3)
+        return self.space.attached(_subdivision, parts, self._mechanics and self._mechanics.shells)
 
     def series(self, record: Record) -> FieldSeries:
         kernel, space, points = self.kernel, self.space, self.subdivision

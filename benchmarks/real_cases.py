@@ -1,0 +1,82 @@
+"""Library crops at default settings, as whole commands: beside the first release, and beside a script."""
+
+import shutil
+import subprocess
+import sys
+import tarfile
+import tomllib
+from functools import cache
+from io import BytesIO
+from pathlib import Path
+
+import problems
+from measuring import at_least, at_most, case_file, cost_of, note
+
+ROOT = Path(__file__).parents[1]
+SLOW = ROOT / "benchmarks/slow"
+FIRST_RELEASE = "146619a"
+_PARTS = ("cases", "geometry", "model", "reporting", "solvers", "studies", "validation")
+
+
+@cache
+def released():
+    """A folder for PYTHONPATH, in which the first release lies as it would be installed."""
+    package = ROOT / "build/released/grainfem"
+    shutil.rmtree(package.parent, ignore_errors=True)
+    for tree, paths in ((f"{FIRST_RELEASE}:app", ()), (FIRST_RELEASE, _PARTS)):
+        archive = subprocess.run(["git", "archive", tree, *paths], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(package, filter="data")
+    return package.parent
+
+
+def run(folder, path, *changes, **options):
+    """A run that misses its tolerance is an error."""
+    settings = [word for change in changes for word in ("--set", change)]
+    return cost_of(["grainfem", "run", path, *settings, "-o", Path(folder, "out")], **options)
+
+
+def against_release(folder, name, path, target, warming):
+    """`warming` holds changes that make a short run on the same forms."""
+    before = {"changes": {"PYTHONPATH": str(released())}, "repeats": 1}
+    run(folder, path, *warming, **before, status=(0, 1))
+    old, new = run(folder, path, **before), run(folder, path, repeats=2)
+    at_least(f"{name}: speed over {FIRST_RELEASE}", old.seconds / new.seconds, target)
+    note(f"{old.seconds:.3g} s and {new.seconds:.3g} s")
+    return new
+
+
+def kernels(folder):
+    script = cost_of([sys.executable, ROOT / "benchmarks/peers/spectral_baseline.py"])
+    ours = run(folder, SLOW / "ellipsoid.toml")
+    at_most("drying ellipsoid: time over the spectral script's", ours.seconds / script.seconds, 1.25, "×")
+    note(f"{ours.seconds:.3g} s and {script.seconds:.3g} s")
+    quick = ("solver.tolerance=0.1", "output.fields=false")
+    against_release(folder, "thin_layer_wheat", ROOT / "cases/thin_layer_wheat.toml", 8, quick)
+    for name in ("wheat_stress", "rice_stress"):
+        cost = against_release(folder, name, SLOW / f"{name}.toml", 7, (*quick, "time.end=1"))
+        at_most(f"{name}: memory", cost.gigabytes, 1, "GB")
+        size = sum(file.stat().st_size for file in Path(folder, "out").rglob("*") if file.is_file())
+        at_most(f"{name}: results", size / 1e6, 25, "MB")
+    for name in ("soaking_front", "sharp_diffusivity"):
+        against_release(folder, name, SLOW / f"{name}.toml", 10, quick)
+
+
+def beds(folder):
+    quick = ("solver.tolerance=0.1", "output.fields=false")
+    plain = against_release(folder, "peaked_bin", SLOW / "peaked_bin.toml", 10, quick)
+    probed = run(folder, SLOW / "peaked_bin_probe.toml", repeats=2)
+    at_most("peaked_bin_probe: time over that without its probe", probed.seconds / plain.seconds, 3, "×")
+    note(f"{probed.seconds:.3g} s")
+    cost = against_release(folder, "idle_bin", SLOW / "idle_bin.toml", 5, quick)
+    at_most("idle_bin: memory", cost.gigabytes, 1, "GB")
+    year = case_file(folder, problems.year_of_weather(folder))
+    against_release(folder, "a year of weather, fan always on", year, 3, ("time.end=2 d",))
+
+
+def shipped(folder):
+    """Each example that is no study, at the default tolerance."""
+    for path in sorted((ROOT / "cases").glob("*.toml")):
+        if not tomllib.loads(path.read_text()).keys() & {"fit", "sweep", "optimize", "compare"}:
+            run(folder, path, "solver.tolerance=0.1", "output.fields=false", repeats=1)
+            at_most(path.stem, run(folder, path, "solver.tolerance=1e-3", repeats=1).seconds, 15)
