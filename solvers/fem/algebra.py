@@ -15,8 +15,8 @@ reclaim_signals()  # PETSc has just started.
 
 # Above this a factorization takes more memory and time than multigrid.
 DIRECT_LIMIT = 200_000
-# Below this PETSc's own factorization is quicker to start than MUMPS.
-_SMALL = 3_000
+# Below these PETSc's own factorization is quicker than MUMPS, which is slow to start.
+_SMALL, _FEW_ENTRIES = 3_000, 100_000
 
 
 # Squaring the graph of high-order elements takes a third more memory, and weak links slow multigrid on graded cells.
@@ -119,7 +119,7 @@ class LinearSolver(Resource):
         size = operator.getSize()[0]
         self.is_direct = size <= DIRECT_LIMIT or planar or (symmetric and not definite)
         if self.is_direct:
-            is_small = size < _SMALL and operator.comm.size == 1
+            is_small = size < _SMALL and operator.comm.size == 1 and operator.getInfo()["nz_used"] < _FEW_ENTRIES
             ksp.setType("preonly")
             ksp.pc.setType("cholesky" if symmetric and not is_small else "lu")
             ksp.pc.setFactorSolverType("petsc" if is_small else "mumps")

@@ -32,7 +32,7 @@ MAX_REFINED_UNKNOWNS = {1: 20_000, 2: 300_000, 3: 300_000}
 _MOST_ACROSS = {1: 30.0, 2: 4.0, 3: 2.0}
 # An ellipsoid's first levels. Past them, harmonics would be nearly as many as nodes.
 _HARMONIC_LEVELS = 3
-_HARMONIC_GROWTH = 1.35
+_HARMONIC_GROWTH = 1.2
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,9 @@ def _by_harmonics(kernel: Kernel, plan: MeshPlan, level: int, stepping: Stepping
     sizes = max((np.log(shape.half_sizes) for shape in kernel.body.boundaries), key=np.ptp)
     axis, degree = int(np.abs(sizes - sizes.mean()).argmax()), DEFAULT_DEGREE[3] + level
     along = refined(round(1.3 * np.exp(np.ptp(sizes) / 2)) + kernel.has_stress, level, _HARMONIC_GROWTH)
-    around = min(along, round(2.5 * np.exp(np.ptp(np.delete(sizes, axis)) / 2) - 1.5) + kernel.has_stress + level)
+    around = round(2.5 * np.exp(np.ptp(np.delete(sizes, axis)) / 2) - 1.5) + kernel.has_stress
+    # About an axis that the kernel is nearly round, each order gains so much that one more is enough.
+    around = min(along, around + min(level, 1 if around < 3 else 2))
     # The cells must have the nodes to tell the harmonics apart.
     cells = math.ceil(along / (1.5 * degree - 0.5))
     return HarmonicDiscretization(replace(plan, around=(cells,) * 3), degree, stepping, Harmonics(axis, along, around))

@@ -30,7 +30,7 @@ _RADIAL_RINGS = 48
 # An octant with fewer has cells so large that they need more parts to look round.
 _FEW_CELLS = 80
 # Stress has shells for its first seconds, thinner than this share of the kernel, and far thinner than a picture shows.
-_THIN = 0.1
+_THIN = 0.15
 
 
 def _subdivision(space: Space, parts: int, shells: Shells | None) -> Subdivision:
