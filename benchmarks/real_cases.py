@@ -1,5 +1,6 @@
 """Library crops at default settings, as whole commands: beside the first release, and beside a script."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -31,7 +32,7 @@ def released():
 
 
 def run(folder, path, *changes, **options):
-    """A run that misses its tolerance is an error."""
+    """Unless another `status` is allowed, a run that misses its tolerance is an error."""
     settings = [word for change in changes for word in ("--set", change)]
     return cost_of(["grainfem", "run", path, *settings, "-o", Path(folder, "out")], **options)
 
@@ -79,4 +80,8 @@ def shipped(folder):
     for path in sorted((ROOT / "cases").glob("*.toml")):
         if not tomllib.loads(path.read_text()).keys() & {"fit", "sweep", "optimize", "compare"}:
             run(folder, path, "solver.tolerance=0.1", "output.fields=false", repeats=1)
-            at_most(path.stem, run(folder, path, "solver.tolerance=1e-3", repeats=1).seconds, 15)
+            cost = run(folder, path, "solver.tolerance=1e-3", repeats=1, status=(0, 1))
+            estimate = json.loads(Path(folder, "out/summary.json").read_text())["error_estimate"]
+            at_most(path.stem, cost.seconds, 15)
+            if estimate > 1e-3:
+                at_most(f"{path.stem}: its error", estimate, 1e-3, "")

@@ -47,9 +47,11 @@ class DownwindSolver(Resource):
         self._ksp = ksp = PETSc.KSP().create(matrix.petsc.comm)
         ksp.setOperators(matrix.petsc)
         ksp.setType("gmres")
-        ksp.setGMRESRestart(_MOST_ITERATIONS)
-        ksp.pc.setType("bjacobi")  # with ILU(0) on each rank
-        ksp.setTolerances(rtol=1e-6, atol=0.0, max_it=_MOST_ITERATIONS)
+        # Iterations gain from more ranks, and a factorization hardly does.
+        most = _MOST_ITERATIONS * min(ksp.comm.size, 2)
+        ksp.setGMRESRestart(most)
+        ksp.pc.setType("asm" if ksp.comm.size > 1 else "ilu")  # ASM has ILU(0) on each rank.
+        ksp.setTolerances(rtol=1e-6, atol=0.0, max_it=most)
 
     @property
     def is_direct(self) -> bool:
