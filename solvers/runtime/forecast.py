@@ -21,7 +21,7 @@ class Forecast:
         """`show` takes the stage, the share, and the seconds left where they are known."""
         self._show, self._clock = show, clock
         self._share, self._started = 0.0, clock()
-        self._shown = self._part_started = self._started
+        self._shown = self._begun = self._started
         # Seconds of work that follow all the parts of the solve.
         self.afterwards = 0.0
         # Is told the whole run's likely seconds, and what calls for the present part.
@@ -41,14 +41,13 @@ class Forecast:
 
         Unless it `is_sure` what follows, some of the bar is left for more.
         """
-        expected = growth * (self._clock() - self._part_started)
-        self._part_started = self._clock()
-        begun, done, most = self._part_started, 0.0, 1 - (0.0 if is_sure else _RESERVE) * (1 - self._share)
+        expected, self._begun = growth * (self._clock() - self._begun), self._clock()
+        done, most = 0.0, 1 - (0.0 if is_sure else _RESERVE) * (1 - self._share)
 
         def report(stage: str, share: float) -> None:
-            nonlocal begun, done
+            nonlocal done
             now, done = self._clock(), max(done, share)
-            begun = begun if done else now  # Meshing and compiling say nothing of the pace.
+            begun = self._begun = self._begun if done else now  # Meshing and compiling say nothing of the pace.
             trust = _TRUST if expected else 0.01
             rest = (1 - done) * (now - begun + trust * expected) / (done + trust)
             left = rest + later * (now - begun + rest) + self.afterwards

@@ -8,6 +8,8 @@ from support import ELASTIC, case, largest_difference, run
 
 import grainfem
 from grainfem.model.air import moist
+from grainfem.solvers.run import simulation_of
+from grainfem.solvers.runtime.progress import silent
 from grainfem.validation.beds import COLUMN, schumann_columns
 from grainfem.validation.drying import WHEAT
 
@@ -266,3 +268,39 @@ def test_relays_that_switch_while_the_fan_stays_off_cost_no_steps():
     assert result["mean_temperature"][before] == pytest.approx(35 + warming * result.times[before], rel=1e-6)
     assert result.summary["energy_balance"] < 1e-8
     assert run(QUICK | changes | {"time": {"end": "28 d", "every": "1 d"}}, COLUMN).summary["steps"] < 20
+
+
+PEAKED = {
+    "grain": {"material": "wheat"},
+    "bed": {"shape": "bin", "radius": 4.5, "height": 6, "peak": 2.1, "inlets": [{"side": "floor", "to": 2.7}]},
+    "initial": {"temperature": 29, "moisture": 0.143},
+    "air": {"temperature": 15, "relative_humidity": 0.6, "flow": 0.6},
+    "time": {"end": "20 h", "every": "10 h"},
+    "solver": {"tolerance": 0.02},
+}
+
+
+def test_the_grain_under_a_peak_stays_as_it_was_until_the_front_arrives():
+    result = run({"probes": [{"name": "tip", "height": 8.05, "offset": 0}]}, PEAKED)
+    assert result["tip.mean_temperature"] == pytest.approx(29, abs=1e-3)
+    assert result["tip.surface_moisture"] == pytest.approx(0.143, abs=1e-6)
+    assert result.summary["hottest_grain"]["value"] == pytest.approx(29, abs=1e-9)
+
+
+def test_a_ducts_pressure_drop_needs_no_fine_mesh_for_the_grain():
+    simulation = simulation_of(case({"physics": ["heat"], "time": {"end": 60}, "solver.tolerance": 1e-3}, PEAKED))
+    first, third = (
+        simulation.solve(simulation.discretization(level, 36000), silent).summary.pressure_drop.value
+        for level in (0, 2)
+    )
+    assert first == pytest.approx(third, rel=4e-4)
+
+
+@pytest.mark.parametrize(("humidity", "is_bounded"), [(0.3, True), (0.95, False)])
+def test_only_damp_air_takes_grain_past_the_hottest_that_drives_it(humidity, is_bounded):
+    changes = {"bed": {"shape": "column", "height": 0.3}, "time": {"end": 7200}, "initial.moisture": 0.12}
+    changes |= {"air": {"temperature": 29, "relative_humidity": humidity, "velocity": 0.1}}
+    result = run(changes, PEAKED)
+    assert (simulation_of(case(changes, PEAKED)).problem.hottest_possible == 29) == is_bounded
+    assert (result.summary["hottest_grain"]["value"] > 31) != is_bounded
+    assert result["outlet_temperature"].max() < result.summary["hottest_grain"]["value"] + 0.01

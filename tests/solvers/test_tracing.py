@@ -14,7 +14,7 @@ from grainfem.model.materials.properties import Formula, Lookup
 from grainfem.model.reading.formula import FUNCTIONS
 from grainfem.solvers.runtime import compilation
 from grainfem.solvers.tracing import elimination
-from grainfem.solvers.tracing.programs import ConditionViolated, Traced
+from grainfem.solvers.tracing.programs import ConditionViolated, Replayed, Traced
 from grainfem.solvers.tracing.symbols import as_written, is_violated, product
 
 # Around the sizes of the interpreter's groups and blocks.
@@ -178,3 +178,19 @@ def test_the_interpreter_is_built_once_or_if_empty_and_a_missing_compiler_is_nam
     load()
     monkeypatch.setenv("CC", broken)
     assert "multiply" in load().OPERATIONS and (other / library.name).stat().st_size > 0
+
+
+def test_a_replayed_function_is_called_once_and_keeps_its_checks():
+    calls = []
+
+    def law(values):
+        calls.append(is_violated(values[0] < 0))
+        return np.array([np.exp(values[0]) * values[1], 3.0], dtype=object), np.array([[2 * values[1]]])
+
+    replayed, points = Replayed(law), np.random.default_rng(0).uniform(0, 1, (3, 2, 40))
+    at_points = Traced(lambda rows: ([np.concatenate(replayed(row), axis=None) for row in rows],))
+    expected = np.stack([np.exp(points[:, 0]) * points[:, 1], 3 + 0 * points[:, 0], 2 * points[:, 1]], axis=1)
+    assert at_points(points)[0] == pytest.approx(expected) and len(calls) == 1
+    points[2, 0, 7] = -1
+    with pytest.raises(ConditionViolated):
+        at_points(points)

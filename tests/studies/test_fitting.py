@@ -5,6 +5,8 @@ import pytest
 from support import ELLIPSOID, ROOT, SPHERE, case, run
 
 import grainfem
+from grainfem.solvers.kernel.simulation import KernelSimulation
+from grainfem.solvers.runtime.progress import silent
 from grainfem.studies import least_squares
 from grainfem.validation.exact.kernels import series
 
@@ -144,3 +146,18 @@ def test_a_fit_in_a_still_bed_has_the_biot_number_of_its_check(tmp_path):
     changes = {"bed": bed, "surface": None, "air.velocity": 0, "air.top.temperature": 20, "solver.tolerance": 0.01}
     fitted = grainfem.fit(case(changes | {"fit.parameters": ["grain.specific_heat"]}), curve(tmp_path / "a.csv"))
     assert fitted.summary["derived"]["biot"]["value"] == pytest.approx(grainfem.check(fitted.case)["biot"])
+
+
+def test_the_sensors_of_one_experiment_share_each_solve(tmp_path, monkeypatch):
+    sensors = [("mean", TIMES, 0.0), ("center", TIMES[::3] + 0.5, 0.0), ("surface", TIMES[:20], 2.3)]
+    curves = [
+        {"file": str(curve(tmp_path / f"{place}.csv", times=times, delay=delay, place=place))}
+        | {"observe": f"{place}_temperature", "parameters": ["delay"] * bool(delay)}
+        for place, times, delay in sensors
+    ]
+    other = {"file": str(curve(tmp_path / "b.csv")), "set": {"air.pressure": 9e4}}
+    solves, solve = [], KernelSimulation.solve
+    monkeypatch.setattr(KernelSimulation, "solve", lambda *given: solves.append(given[2]) or solve(*given))
+    found = grainfem.fit(case(FIT | {"grain.conductivity": 0.3, "fit.curves": [*curves, other]}))
+    assert found.values == pytest.approx(TRUTH | {"fit.curves.2.delay": 2.3}, rel=1e-3)
+    assert solves.count(silent) == 2 * found.summary["evaluations"]
