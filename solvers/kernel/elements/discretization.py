@@ -33,6 +33,8 @@ _MOST_ACROSS = {1: 30.0, 2: 4.0, 3: 2.0}
 # An ellipsoid's first levels. Past them, harmonics would be nearly as many as nodes.
 _HARMONIC_LEVELS = 3
 _HARMONIC_GROWTH = 1.2
+# Harmonics times unknowns. A needle or a flake would need so many that all the nodes are the cheaper way.
+_MOST_HARMONIC_VALUES = 1.2e6
 
 
 @dataclass(frozen=True)
@@ -105,9 +107,12 @@ def element_discretization(
             degree = DEFAULT_DEGREE[frame.dimension]
         grading = grading_for(kernel, stepping.shortest)
         if frame.balls == ((0, 1, 2),) and (solver.mesh_size or not solver.degree):
-            if level < _HARMONIC_LEVELS:
-                return _by_harmonics(kernel, graded_plan(body, frame, grading, 0), level, stepping)
-            degree, level = degree + 1, level - 1
+            shells = graded_plan(body, frame, grading, 0)
+            first = [_by_harmonics(kernel, shells, own, stepping) for own in range(_HARMONIC_LEVELS)]
+            if first[-1].harmonics.count * unknown_count(kernel, first[-1]) <= _MOST_HARMONIC_VALUES:
+                if level < len(first):
+                    return first[level]
+                degree, level = degree + 1, level - 1
         plan = graded_plan(body, frame, grading, level)
     chosen = ElementDiscretization(plan, degree, stepping)
 
