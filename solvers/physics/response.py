@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.errors import StepFailure
-from ..tracing.programs import Replayed
+from ..tracing.replay import Replayed
 from .state import Air, Laws, State
 from .terms import Part, gradient_of
 

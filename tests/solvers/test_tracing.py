@@ -14,7 +14,8 @@ from grainfem.model.materials.properties import Formula, Lookup
 from grainfem.model.reading.formula import FUNCTIONS
 from grainfem.solvers.runtime import compilation
 from grainfem.solvers.tracing import elimination
-from grainfem.solvers.tracing.programs import ConditionViolated, Replayed, Traced
+from grainfem.solvers.tracing.programs import ConditionViolated, Traced
+from grainfem.solvers.tracing.replay import Replayed
 from grainfem.solvers.tracing.symbols import as_written, is_violated, product
 
 # Around the sizes of the interpreter's groups and blocks.
