@@ -186,7 +186,9 @@ def test_a_formula_that_turns_negative_stops_the_run():
         run({"grain.conductivity": {"formula": "0.18 * (T - 40) / abs(T - 40)"}})
 
 
-@pytest.mark.parametrize("changes", [ELLIPSOID, STEPPED | {"solver": {"method": "axisymmetric", "tolerance": 0.01}}])
+@pytest.mark.parametrize(
+    "changes", [ELLIPSOID | {"solver.degree": 3}, STEPPED | {"solver": {"method": "axisymmetric", "tolerance": 0.01}}]
+)
 def test_multigrid_gives_what_a_factorization_does(changes, monkeypatch):
     factorized = run(CORE_SHELL | changes)
     monkeypatch.setattr(algebra, "DIRECT_LIMIT", 0)

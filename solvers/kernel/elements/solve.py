@@ -78,7 +78,6 @@ def _modes(
             start=start,
             uneven_start=None if field.initial.is_uniform else start,
             surface_inflow=-surface_content(space, transfer),
-            tolerance=kernel.case.solver.tolerance,
             read=lambda vectors: outputs.read(field, vectors),
         )
         if not isinstance(forms, ReducedLinearForms):

@@ -20,8 +20,6 @@ _DENSE_LIMIT = 160
 _MAX_VECTORS = 600
 # Far below any tolerance, so that the answer does not depend on how ranks round their sums.
 _ACCURACY = 1e-9
-# Where each vector takes many iterations, this share of the tolerance is enough.
-_ITERATED_SHARE = 1e-3
 # One shift serves rates within this ratio of each other.
 _RATES_PER_SHIFT = 1e4
 
@@ -42,7 +40,6 @@ class LinearProblem:
     uneven_start: Floats | None
     # What flows in through the surface for a unit excess over the air at each node, if none is held.
     surface_inflow: Floats
-    tolerance: float
     # Takes vectors as rows, and gives the history's columns for each, summed over the ranks.
     read: Callable[[Floats], dict[str, Floats]]
 
@@ -124,11 +121,10 @@ def _krylov_modes(
         solvers = [resources.enter_context(factorize(matrix)) for matrix in matrices]
         shifted = resources.enter_context(problem.loss.plus((shift, problem.storage)))
         basis = _Basis(comm, problem.storage, shifted, len(free))
-        goal = _ACCURACY if solvers[0].is_direct else max(_ACCURACY, _ITERATED_SHARE * problem.tolerance)
         pending, previous, change = list(causes), None, np.inf
         for step in range(_MAX_VECTORS):
             # The less a new vector still changes the answer, the less exact it has to be.
-            accuracy = min(0.01, 0.1 * goal / min(change, 1.0))
+            accuracy = min(0.01, 0.1 * _ACCURACY / min(change, 1.0))
             added = [basis.add(solvers[step % count].solve(load, accuracy)) for load in pending]
             pending = [load for load in added if load is not None]
             if pending and (step + 1) % (3 * count):
@@ -137,14 +133,14 @@ def _krylov_modes(
             readings = np.array(list(problem.read(basis.vectors).values())) @ mixing
             responses = _responses(rates, readings, global_sum(comm, causes @ basis.vectors.T) @ mixing, ages)
             change = np.inf if previous is None else _relative_change(responses, previous)
-            if change < goal or not pending:
+            if change < _ACCURACY or not pending:
                 # With the constant among the test functions, the reduced model conserves.
                 basis.add(free)
                 rates, mixing = basis.modes(shift)
                 return rates, mixing.T @ basis.vectors
             if basis.count > _MAX_VECTORS - 3 * count * len(causes):
                 break
-            progress("solving", min(1.0, max(0.0, math.log(min(change, 1.0)) / math.log(goal))))
+            progress("solving", min(1.0, max(0.0, math.log(min(change, 1.0)) / math.log(_ACCURACY))))
             previous = responses
     raise SolveError(f"the solution did not settle within {_MAX_VECTORS} modes; the time scales differ too widely")
 
