@@ -106,8 +106,9 @@ def _graded_edges(bed: Bed, axis: int, level: int, shortest: float) -> tuple[flo
     if shape.dimension == 1 and layers:
         thinnest = min(layers) if bed.has_fixed_ends else max(min(layers), span / 100)
         points |= dict.fromkeys((breaks[0], breaks[-1]), thinnest * 0.7**level)
-    if shape.dimension == 1 and bed.kernel.is_sorbing and any(len(own.knots) > _WEATHER_ROWS for own in bed.signals):
-        # Under weather, the moisture of the first grain swings to and fro, and that dies out within a few cm.
+    has_weather = any(len(own.knots) > _WEATHER_ROWS for own in bed.signals)
+    if shape.dimension == 1 and bed.kernel.is_sorbing and has_weather and not bed.case.control:
+        # Weather all day swings the moisture of the first grain to and fro, and that dies out within a few cm.
         points |= {entry: min(points.get(entry, span), span / 300 * 0.7**level) for entry in entries}
     if is_walled:
         walls = breaks[-1:] if shape.kind == "bin" else (breaks[0], breaks[-1])
