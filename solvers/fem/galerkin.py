@@ -106,6 +106,13 @@ class Combinations(NamedTuple):
     numbers: Integers
 
 
+def _shares(layout: Layout, used: Integers) -> Floats:
+    """This rank's say in each unknown. The owner has it all, unless only other ranks' cells use the unknown."""
+    is_used = np.isin(np.arange(layout.with_ghost_count), used).astype(float)
+    users, is_owners = layout.with_ghosts(layout.collected(is_used)), layout.with_ghosts(is_used[: layout.owned])
+    return np.where(is_owners > 0, np.arange(len(is_used)) < layout.owned, is_used / np.maximum(users, 1))
+
+
 class ReducedGalerkin(Galerkin):
     """Among a few combinations of the basis functions. Every rank holds the whole of the small system."""
 
@@ -118,17 +125,16 @@ class ReducedGalerkin(Galerkin):
         self._tables: dict[tuple[int, Quadrature], Floats] = {}
         firsts = np.cumsum([0, *(own.numbers.max() + 1 for own in functions)])
         numbers = [own.numbers + first for own, first in zip(functions, firsts, strict=False)]
-        triples = []
+        self._layout, shares, triples = layout, _shares(layout, np.hstack(dofs)), []
         for own, local, numbered in zip(functions, dofs, numbers, strict=True):
             rows, first = np.unique(local, return_index=True)
-            cells, nodes = np.divmod(first[rows < layout.owned], local.shape[1])
-            at, function = np.nonzero(np.abs(own.values[cells, nodes]) > 1e-12)
-            triples.append(
-                (rows[at], numbered[groups[cells[at]], function], own.values[cells[at], nodes[at], function])
-            )
+            cells, nodes = np.divmod(first, local.shape[1])
+            shared = own.values[cells, nodes] * shares[rows, None]
+            at, function = np.nonzero(np.abs(shared) > 1e-12)
+            triples.append((rows[at], numbered[groups[cells[at]], function], shared[at, function]))
         rows, columns, values = map(np.concatenate, zip(*triples, strict=True))
         matrix = PETSc.Mat().create(PETSc.COMM_SELF)
-        matrix.setSizes((layout.owned, firsts[-1]))
+        matrix.setSizes((layout.with_ghost_count, firsts[-1]))
         matrix.setType("aij")
         matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
         matrix.setValuesCOO(values)
@@ -153,10 +159,10 @@ class ReducedGalerkin(Galerkin):
             entries[group] += matrix
 
     def restricted(self, load: Floats) -> Floats:
-        return global_sum(self._comm, load @ self._extension)
+        return global_sum(self._comm, self._layout.with_ghosts(load) @ self._extension)
 
     def extended(self, unknowns: Floats) -> Floats:
-        return self._extension @ unknowns
+        return self._layout.collected(self._extension @ unknowns)
 
     def nearest(self, values: Floats) -> Floats:
         extension, used = self._extension.petsc, self._is_used
@@ -168,7 +174,7 @@ class ReducedGalerkin(Galerkin):
     @cached_property
     def functions(self) -> Floats:
         """[unknown, owned node]."""
-        return self._extension.dense().T
+        return self._extension.dense()[: self._layout.owned].T
 
 
 class GalerkinSolver(Resource):

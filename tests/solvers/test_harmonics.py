@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from support import CORE_SHELL, ELASTIC, ELLIPSOID, case, largest_difference, run
+from support import CORE_SHELL, ELASTIC, ELLIPSOID, case, case_file, largest_difference, run, succeeded
 
+import grainfem
 from grainfem.solvers.fem.harmonics import Harmonics
 from grainfem.solvers.forms.transport import LinearForms, ReducedLinearForms
 from grainfem.solvers.kernel.elements.discretization import shells_for, space_for
@@ -85,3 +86,13 @@ def test_the_stress_of_rough_rice_at_default_settings(tmp_path):
     assert result.summary["degree"] == 4 and sum(file.stat().st_size for file in tmp_path.rglob("*.vtu")) < 25e6
     volumes = result.mesh().compute_cell_sizes()["Volume"]
     assert volumes.min() > 0 and volumes.sum() == pytest.approx(result.summary["volume"], rel=0.02)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_stress_in_layers_is_the_same_on_several_ranks(ranks, tmp_path):
+    """A rank may own a node between two layers, and have cells of only one of them."""
+    layers = [{"extent": (index + 1) / 7, "youngs_modulus": 6e8 / (1 + index % 2)} for index in range(7)]
+    changes = ELLIPSOID | ELASTIC | VARYING | {"physics": ["heat", "stress"], "grain.thermal_expansion": 1e-4}
+    changes |= {"grain.layers": layers, "solver.tolerance": 0.03, "time": {"end": 3, "outputs": [3]}}
+    succeeded("run", case_file(tmp_path, changes), "-o", tmp_path / "out", ranks=ranks)
+    assert largest_difference(run(changes).history, grainfem.open_result(tmp_path / "out").history) < 1e-8
