@@ -281,22 +281,6 @@ def spaced(breaks: Sequence[float], density: Callable[[Floats], Floats], least: 
     return tuple(edges)
 
 
-def centred(edges: tuple[float, ...], breaks: Sequence[float], positions: Floats) -> tuple[float, ...]:
-    """The edges, moved so that positions lie in the middles of cells, where there is room for that."""
-    moved, is_fixed = np.array(edges), np.isin(edges, breaks)
-    for position in np.unique(positions).tolist():
-        cell = int(np.clip(np.searchsorted(moved, position) - 1, 0, len(moved) - 2))
-        if not is_fixed[cell : cell + 2].any():
-            shift = position - moved[cell : cell + 2].mean()
-            # The edges between the nearest fixed ones give way in proportion.
-            low, high = np.flatnonzero(is_fixed[:cell])[-1], cell + 1 + is_fixed[cell + 1 :].argmax()
-            ends = moved.take(np.array([low, cell, cell + 1, high]))
-            if abs(shift) < 0.5 * min(ends[1] - ends[0], ends[3] - ends[2]):
-                moved += np.interp(moved, ends, [0, shift, shift, 0])
-                is_fixed[cell : cell + 2] = True
-    return tuple(moved.tolist())
-
-
 def bed_mesh(shape: BedShape, edges: tuple[tuple[float, ...], ...]) -> CellMesh:
     """Intervals or quadrilaterals with these boundaries along each axis. Regions are the zones or the layers."""
     counts = [len(along) - 1 for along in edges]

@@ -20,6 +20,8 @@ from .time import breakpoints
 
 _log = logging.getLogger(__name__)
 MAX_LEVELS = 24
+# Where no tolerance is typed, a run may stop at this one rather than take long over the next level.
+USEFUL_TOLERANCE = 1e-2
 _FASTEST_GAIN = 20
 _USUAL_GAIN = 4
 _SLOWEST_GAIN = 2 / 3
@@ -51,6 +53,14 @@ class Refinable(ABC):
     def caution(self, name: str) -> float:
         """The estimate for a column or an answer is this many times its change between two levels."""
         return 1.0
+
+    def for_comparison(self, coarser: Any, rough: Solution, fine: Solution) -> Any:
+        """Where two levels have taken different courses: the `coarser` discretization, held to that of the finer."""
+        return None
+
+    def is_next_long(self, solution: Solution) -> bool:
+        """By a count of this level's work, so that the answer does not depend on the machine."""
+        return False
 
     @abstractmethod
     def discretization(self, level: int, shortest: float, *, as_fixed: bool = False) -> Any:
@@ -86,6 +96,10 @@ class Converged:
     unrefined_errors: tuple[Discrepancy, ...] = ()
     # Why no finer level was finished, if one failed or was interrupted.
     setback: str | None = None
+    # Set if it misses a tolerance that was not typed, but meets the `USEFUL_TOLERANCE`, and the next level is long.
+    is_good_enough: bool = False
+    # Set if the error is that for this level's own switching of the fan, which the level before did not share.
+    is_replayed: bool = False
 
     @property
     def estimate(self) -> float:
@@ -152,10 +166,14 @@ def converge(task: Refinable, progress: Progress, least_level: int = 0, store: L
 
 def _best_of(levels: Iterator[Converged], task: Refinable, least_level: int) -> Converged:
     best, tolerance = next(levels), task.problem.case.solver.tolerance
+    may_stop = not task.problem.case.is_typed("solver.tolerance")
     try:
         while best.estimate > tolerance or (best.level < least_level and not best.solution.is_exact):
+            is_useful = may_stop and best.estimate <= USEFUL_TOLERANCE and best.level >= least_level
+            if is_useful and task.is_next_long(best.solution):
+                return replace(best, is_good_enough=True)
             if (latest := next(levels, None)) is None:
-                break
+                return replace(best, is_good_enough=is_useful and task.has_own_mesh)
             if latest.estimate <= max(best.estimate, tolerance) or latest.level <= max(1, least_level):
                 best = latest
             elif latest.level >= best.level + (3 if best.estimate < _ROUND_OFF else 5):
@@ -175,7 +193,7 @@ def _best_of(levels: Iterator[Converged], task: Refinable, least_level: int) -> 
 def _levels(task: Refinable, solve: Callable[[Any, str, _Outlook], Solution], least_level: int) -> Iterator[Converged]:
     """Ever finer solutions, each with an estimate of its error, up to the limits of size."""
     case, shortest = task.problem.case, task.shortest
-    previous: Solution | None = None
+    previous: Converged | None = None
     change = error = Discrepancy(0.0)
     for level in range(MAX_LEVELS):
         if (discretization := task.discretization(level, shortest)) is None:
@@ -188,16 +206,26 @@ def _levels(task: Refinable, solve: Callable[[Any, str, _Outlook], Solution], le
             discretization, solution = regraded, solve(regraded, f"level {level}", outlook)
             shortest = _resolving_crossings(task, shortest, solution)
         error, unrefined_errors = Discrepancy(0.0 if solution.is_exact else math.inf), tuple[Discrepancy, ...]()
+        replay = None
         if previous is not None:
-            found = [
-                item._replace(size=item.size * task.caution(item.name)) for item in discrepancies(solution, previous)
-            ]
-            (change, unrefined_errors), last_change = _parted(task, found), change
+            last_change, (change, unrefined_errors) = change, _compared(task, solution, previous.solution)
+            if change.size > case.solver.tolerance:
+                replay = task.for_comparison(previous.discretization, previous.solution, solution)
+            if replay:
+                again = solve(replay, f"level {previous.level} with the same fan", _LAST)
+                change, unrefined_errors = _compared(task, solution, again)
             error = _with_evident(_estimate(change, last_change), solution)
             allowed = case.solver.tolerance
             _log.info("level %d: the error is about %.2g in %s, and %g is allowed", level, *error[:2], allowed)
-        yield Converged(solution, discretization, level, error, unrefined_errors)
-        previous = solution
+        yield (
+            previous := Converged(solution, discretization, level, error, unrefined_errors, is_replayed=bool(replay))
+        )
+
+
+def _compared(task: Refinable, fine: Solution, rough: Solution) -> tuple[Discrepancy, tuple[Discrepancy, ...]]:
+    return _parted(
+        task, [item._replace(size=item.size * task.caution(item.name)) for item in discrepancies(fine, rough)]
+    )
 
 
 def _outlook(task: Refinable, level: int, least_level: int, last_error: Discrepancy) -> _Outlook:

@@ -86,5 +86,6 @@ def outcome_of(simulation: Simulation, best: Converged, description: Summary, se
         summary |= Summary(limits_on_air=on_air, hottest_air=simulation.hottest_air(solution))
     if summary.hottest_grain or summary.limits_on_air:
         summary |= Summary(safe_temperature=case.grain.safe_temperature, seed_temperature=case.grain.seed_temperature)
+    summary |= Summary(stopped_early=best.is_good_enough or None)
     summary |= Summary(error_estimate=best.estimate, target_moisture=case.target.moisture)
     return Outcome(simulation, best, summary, seconds)

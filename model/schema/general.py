@@ -53,7 +53,7 @@ def _plain_name(name: str) -> str:
 Temperature = Annotated[float, BeforeValidator(base.TEMPERATURE)]
 TemperatureSignal = Annotated[Signal, signal_of(base.TEMPERATURE), DESCRIBED]
 Name = Annotated[str, AfterValidator(_plain_name)]
-Method = Literal["auto", "radial", "axisymmetric", "3d", "series", "lumped", "isosurface", "grid", "galerkin"]
+Method = Literal["auto", "radial", "axisymmetric", "3d", "series", "lumped", "isosurface", "grid", "galerkin", "store"]
 
 
 class Layer(Properties):

@@ -130,7 +130,8 @@ class Checkpoints:
         if found is None:
             return None
         peak = found.pop("peak_tension", None)
-        return Solution(**found, summary=Summary(peak_tension=peak and Extreme(*peak)))
+        summary = Summary(peak_tension=peak and Extreme(*peak), **found.pop("summary", {}))
+        return Solution(**found, summary=summary)
 
     def begin(self, discretization: Any) -> None:
         self._keys, self._writer, self._chunks, self._rows_stored = self._keys_of(discretization), None, [], 0
@@ -138,6 +139,8 @@ class Checkpoints:
     def finish(self, solution: Solution) -> None:
         names = ("times", "history", "scales", "final_slopes", "evident_error", "answers", "is_exact")
         self._saved["solved"][self._keys[0]] = {name: getattr(solution, name) for name in names}
+        deciding = ("unknowns", "steps", "fan_switches")  # These decide what is solved next.
+        self._saved["solved"][self._keys[0]]["summary"] = {name: getattr(solution.summary, name) for name in deciding}
         if peak := solution.summary.peak_tension:  # Its time shapes the next level's mesh.
             self._saved["solved"][self._keys[0]]["peak_tension"] = peak.value, peak.time
 

@@ -99,6 +99,8 @@ def description_record(simulation: Simulation) -> dict[str, Any]:
 
 def status_of(outcome: Outcome) -> str:
     """A mesh or a step that the case fixes is only measured, but a tolerance that is typed for a user's mesh binds."""
+    if outcome.best.is_good_enough:
+        return "ok"
     is_asked = outcome.simulation.has_own_mesh and "tolerance" in outcome.case.solver.model_fields_set
     is_free = is_asked or not outcome.simulation.is_fixed
     return "tolerance not met" if (is_free or outcome.best.setback) and not outcome.is_tolerance_met else "ok"

@@ -22,7 +22,7 @@ from .dryer_pictures import DryerScene
 from .figures import new_figure
 from .pictures import FlatScene, Scene, as_image
 
-_MAP_TIMES = 200
+_MAP_TIMES, _LIMIT_TIMES = 200, 24
 
 
 def scene_of(result: Result, field: str | None, display: Display) -> Scene:
@@ -53,6 +53,22 @@ class BedScene(FlatScene):
         rows = even_sample(len(times), _MAP_TIMES)
         meshes, order = [self.mesh(row) for row in rows], self._upwards
         return times[rows], meshes[0].points[order, 2], np.array([self._of_grain(mesh) for mesh in meshes]).T
+
+    @cached_property
+    def _bulk_limits(self) -> list[float]:
+        """Of all but the worst share of each zone, so that one corner does not take up most of the colours."""
+        share, first, found = self.result.summary.get("worst_share", 0.0), self.mesh(0), []
+        corners, zones = first.cells.reshape(-1, 5)[:, 1:], first.cell_data["region"]
+        is_bin = self.result.summary["case"]["bed"]["shape"] == "bin"
+        volumes = first.compute_cell_sizes()["Area"] * (first.points[corners, 0].mean(axis=1) if is_bin else 1.0)
+        for row in even_sample(len(self.result.times), _LIMIT_TIMES) if share and self.field != "region" else ():
+            values = self.mesh(row)["shown"][corners]
+            for is_in in (zones == zone for zone in np.unique(zones)):
+                weights = np.repeat(volumes[is_in], 4)
+                found += [
+                    *np.quantile(values[is_in].ravel(), [share, 1 - share], weights=weights, method="inverted_cdf")
+                ]
+        return [min(found), max(found)] if found and min(found) < max(found) else self.limits
 
     def _of_grain(self, mesh: Any) -> Any:
         """A column's values, and NaN where no grain has been put in yet."""
@@ -90,7 +106,9 @@ class BedScene(FlatScene):
         x, z = self._length(np.array(mesh.points[:, [0, 2]], dtype=float).T)
         triangles = Triangulation(x, z, mesh.cells.reshape(-1, 4)[:, 1:])
         figure, (panel,) = new_figure(height=float(np.clip(6 * np.ptp(z) / np.ptp(x), 2.5, 6)))
-        colours = panel.tripcolor(triangles, mesh["shown"], shading="gouraud", cmap=self.colours, clim=self.limits)
+        colours = panel.tripcolor(
+            triangles, mesh["shown"], shading="gouraud", cmap=self.colours, clim=self._bulk_limits
+        )
         flow, about_flow = self._velocity(mesh, row)
         if np.abs(flow).max() > 0:
             grid = np.meshgrid(np.linspace(x.min(), x.max(), 150), np.linspace(z.min(), z.max(), 150))
@@ -102,7 +120,9 @@ class BedScene(FlatScene):
         panel.set_title(self.caption(row) + about_flow, fontsize=10 if about_flow else None)
         panel.set(xlim=(x.min(), x.max()), ylim=(0, z.max()))
         panel.grid(False)
-        figure.colorbar(colours, label=self.label, shrink=0.8)
+        is_past = mesh["shown"].min() < self._bulk_limits[0], mesh["shown"].max() > self._bulk_limits[1]
+        extend = (("neither", "max"), ("min", "both"))[bool(is_past[0])][bool(is_past[1])]
+        figure.colorbar(colours, label=self.label, shrink=0.8, extend=extend)
         return figure
 
     def images(self, rows: list[int]) -> list[Image.Image]:

@@ -119,6 +119,7 @@ def _field_pictures(result: Result, display: Display, staging: Path) -> dict[Pat
 
 def _accuracy(summary: dict[str, Any], display: Display) -> Section:
     verdict = "was met" if summary["tolerance_met"] else "was NOT met"
+    verdict = "was aimed for, but the next level would have been long" if summary.get("stopped_early") else verdict
     versions = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     return Section(
         "Accuracy",

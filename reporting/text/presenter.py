@@ -152,6 +152,16 @@ class Presenter(ABC):
                 first, last = self._given(column, means[0]), self._text(column, means[-1])
                 yield f"The mean {name.replace('_', ' ')} goes from {first} to {last}."
 
+    def _accuracy(self) -> str:
+        errors, degree = errors_of(self.summary), self.display.unit(units.TEMPERATURE)
+        sizes = []
+        if "mean_temperature" in errors:
+            sizes.append(f"{errors['mean_temperature'] / degree.size:.2g} {degree.name.replace('°C', 'K')}")
+        if "mean_moisture" in errors:  # A point is a per cent of the wet mass.
+            points = 100 * errors["mean_moisture"] / (1 + float(self.history["mean_moisture"][-1])) ** 2
+            sizes.append(f"{points:.1g} points of moisture")
+        return f", which is {' and '.join(sizes)}"
+
     def trust(self) -> Iterator[str]:
         summary, percent = self.summary, Display().unit(SHARE)
         estimate, allowed = float(summary["error_estimate"]), percent.as_given(summary["case"]["solver"]["tolerance"])
@@ -160,6 +170,9 @@ class Presenter(ABC):
             yield "The numerical error could not be estimated."
         elif summary["tolerance_met"]:
             yield f"The numerical error is {size} of the range, within the {allowed} allowed."
+        elif summary.get("stopped_early"):
+            yield f"The numerical error is {size} of the range{self._accuracy()}."
+            yield f"A finer level would take long; type solver.tolerance to have {allowed} pursued."
         else:
             yield f"The tolerance of {allowed} was NOT met: the numerical error is {size} of the range."
         if (method := summary.get("method_error") or 0) > summary["case"]["solver"]["tolerance"]:

@@ -12,6 +12,7 @@ from ...model.case.provenance import range_warnings
 from ...model.columns import QUANTITIES
 from ...model.materials.spoilage import HOTTEST_MEASURED, MOST_MEASURED_LOSS, WETTEST_MEASURED, Steele
 from ...model.severity import Alarm, Remark
+from ...solvers.convergence import USEFUL_TOLERANCE
 from ...solvers.results.summary import Extreme
 from ...solvers.run import Outcome
 from .wording import duration
@@ -44,7 +45,9 @@ def warnings_of(outcome: Outcome) -> list[str]:
 
 def _of_tolerance(outcome: Outcome) -> Iterator[str]:
     simulation, summary, tolerance = outcome.simulation, outcome.summary, outcome.case.solver.tolerance
-    if not outcome.is_tolerance_met:
+    if outcome.best.is_good_enough:
+        tolerance = USEFUL_TOLERANCE
+    elif not outcome.is_tolerance_met:
         cause = "the finest discretization within the limits was not enough"
         advice = "Loosen solver.tolerance" + _EARLY_ADVICE * _is_early(outcome)
         if outcome.best.setback:
@@ -60,6 +63,11 @@ def _of_tolerance(outcome: Outcome) -> Iterator[str]:
         if isinstance(extreme := getattr(summary, name, None), Extreme) and extreme.place.height is not None:
             error += f" and a height of {display_of(outcome.case).text(extreme.place.height, units.LENGTH)}"
         yield Alarm(f"The tolerance of {tolerance:g} was not met: the error {error}, and {cause}. {advice}.")
+    if outcome.best.is_replayed:
+        yield Remark(
+            "A coarser level switched the fan at other times, since a probe came close to a threshold. The error "
+            "estimate holds for this run's own times, and a real fan may well run at others."
+        )
     if doubts := {name: size for size, name, _ in outcome.best.unrefined_errors if size > tolerance}:
         listed = ", ".join(f"{name} ({size:.2g})" for name, size in doubts.items())
         yield (Remark if max(doubts.values()) < _MODEST_ERROR else str)(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from ...geometry.mesh_body import MeshBody
 from ...geometry.shapes import Body
@@ -22,6 +22,7 @@ class BulkExposure(Exposure):
 
     settings: BedSettings
     uses_air = needs_mass = True
+    methods: ClassVar[tuple[str, ...]] = ("radial", "isosurface", "lumped", "store")
     way_to_seal = "a bed rests while its flow is 0"
 
     @property
@@ -51,15 +52,15 @@ class BulkExposure(Exposure):
             raise case.refusal("physics", 'sorption in a bed needs "heat" too, since evaporation cools the air')
         if self.settings.model == "cells" and kernel.method != "lumped":
             raise case.refusal("solver.method", 'the grain of the model "cells" is "lumped"')
-        if kernel.method not in ("radial", "isosurface", "lumped"):
+        if kernel.method not in self.methods:
             raise case.refusal("solver.method", f'"{kernel.method}" is not a model for the grain of a bed; {advice}')
         if kernel.method == "radial" and not is_radial:
             problem = "is for a sphere, an infinite cylinder or an infinite slab"
             raise case.refusal("solver.method", f'"radial" {problem}; {advice}')
         if kernel.has_stress and not is_radial:
             raise case.refusal("physics", 'stress in a bed needs spherical kernels; set shape = "sphere" in [grain]')
-        if kernel.has_stress and kernel.method == "lumped":
-            raise case.refusal("solver.method", f'"lumped" computes no stress; {advice}')
+        if kernel.has_stress and kernel.method in ("lumped", "store"):
+            raise case.refusal("solver.method", f'"{kernel.method}" computes no stress; {advice}')
         if case.solver.terms is not None:
             raise case.refusal("solver.terms", f'the method "{kernel.method}" has no use for it; leave it out')
         for material in kernel.materials if kernel.uses("stress") else ():

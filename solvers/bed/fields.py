@@ -15,15 +15,18 @@ from ..fem.points import Subdivision
 from ..monitors.extremes import Sample
 from ..results.solution import FieldSeries
 from ..results.summary import Place
-from ..runtime.parallel import global_sum
+from ..runtime.parallel import global_max, global_sum
 from .problem import Bed
 from .system import BedSystem
+from .worst_grain import WorstGrain
 
 
 class BedFields:
     def __init__(self, system: BedSystem) -> None:
         self._system, self._bed, self._space = system, system.bed, system.space
-        self.points = Subdivision(self._space.cells, max(1, self._space.degree))
+        # Continuous elements are shown at their nodes, which hold none of a polynomial's swings between them.
+        stations = np.unique(self._space.element.points.round(14)) if self._space.is_continuous else None
+        self.points = Subdivision(self._space.cells, max(1, self._space.degree), stations=stations)
         bounds = self._bed.kernel.bounds(self._bed.ranges)
         low, high = bounds.get("moisture", (0.0, 0.0))
         # By quantity, what the maximum principle allows. An overshoot of these is an error of the mesh.
@@ -40,7 +43,21 @@ class BedFields:
 
     def on_lattice(self, nodal: Floats) -> Floats:
         """Cell after cell, from values at the nodes."""
-        return self.points.values(self._space.element, nodal[self._space.nodes])
+        return self.points.values(self._space.element, self._space.by_cell(nodal))
+
+    def worst(self, time: float, nodal: Floats, quantity: str, sign: int = 1, *, is_fine: bool = False) -> Sample:
+        """For the highest value of a quantity times a `sign`. In 2D that is of the `WorstGrain`."""
+        if not self._space.is_continuous:
+            found = self.sample(time, nodal, quantity, is_fine=is_fine)
+            return found._replace(values=sign * found.values)
+        signed = sign * nodal.clip(*self.bounds[quantity])
+        value, at = self._worst_grain(signed), int(signed.argmax())
+        is_here = signed[at] >= global_max(self._space.comm, signed[at])
+        return Sample(np.full(int(is_here), value), lambda _: place_of(self._bed, self._space.coordinates[at]))
+
+    @cached_property
+    def _worst_grain(self) -> WorstGrain:
+        return WorstGrain(self._space)
 
     def sample(
         self, time: float, nodal: Floats, quantity: str, cause: Floats | None = None, *, is_fine: bool = False
@@ -49,31 +66,31 @@ class BedFields:
 
         A `cause` is a field whose swings this one follows. A sample that `is_fine` misses no peak within a cell.
         """
+        if self._space.is_continuous:
+            places = self._space.coordinates
+            return Sample(nodal.clip(*self.bounds[quantity]), lambda at: place_of(self._bed, places[at]))
         on_lattice, points = self.on_lattice(nodal).clip(*self.bounds[quantity]), self._fine if is_fine else self.points
         values = on_lattice
         if points is not self.points:
-            values = points.values(self._space.element, nodal[self._space.nodes]).clip(*self.bounds[quantity])
+            values = points.values(self._space.element, self._space.by_cell(nodal)).clip(*self.bounds[quantity])
         is_sorbed = self._bed.kernel.is_sorbing and quantity in ("temperature", "moisture")
         if is_sorbed and (values != values.clip(*self._bed.ranges[quantity])).any():
             # Sorption can take the grain past the values that drive it, so no bound shows what is a swing.
             # But a swing is about as large as its cell's highest term, and only what passes that counts.
             swing = self._swing(on_lattice) + (0.0 if cause is None else self._swing(self.on_lattice(cause)))
-            by_cell = values.reshape(len(self._space.nodes), len(values) // max(1, len(self._space.nodes)))
+            by_cell = values.reshape(len(self._space.nodes), -1)
             values = by_cell.clip(*self._bed.ranges[quantity]).clip(by_cell - swing, by_cell + swing).ravel()
         present = np.flatnonzero(self._bed.loads_by(time)[points.regions])
         return Sample(values[present], lambda at: place_of(self._bed, points.coordinates[present[at]]))
 
     @cached_property
     def _fine(self) -> Subdivision:
-        """In 2D it would cost too much."""
-        is_line = self._space.shape.dimension == 1 and self._space.degree > 1
-        return Subdivision(self._space.cells, 10 * self._space.degree) if is_line else self.points
+        return Subdivision(self._space.cells, 10 * self._space.degree) if self._space.degree > 1 else self.points
 
     def _swing(self, on_lattice: Floats) -> Floats:
-        """[cell, 1]: twice the highest differences along each axis."""
-        order, axes = max(1, self._space.degree), tuple(range(1, self._space.shape.dimension + 1))
-        by_cell = on_lattice.reshape(-1, *(order + 1 for _ in axes))
-        return 2 * np.sum([np.abs(np.diff(by_cell, order, axis)).max(axis=axes) for axis in axes], axis=0)[:, None]
+        """[cell, 1]: twice the highest difference."""
+        order = max(1, self._space.degree)
+        return 2 * np.abs(np.diff(on_lattice.reshape(-1, order + 1), order))
 
     def of_grain_and_air(self, time: float, values: Floats, relaxed: Floats | None) -> dict[str, Floats]:
         """At the nodes."""
@@ -99,7 +116,7 @@ class BedFields:
         """The velocity [coordinate, node] of natural convection."""
         convection, now = self._system.transport.convection, self._system.supply.at(time * (1 - 1e-13))
         assert convection is not None
-        return np.zeros((2, values.shape[1])) if now.flow else convection.velocity(values[0]).T
+        return np.zeros((self._space.dimension, values.shape[1])) if now.flow else convection.velocity(values[0])
 
     def shown(self, nodal: Mapping[str, Floats]) -> dict[str, Floats]:
         """At the lattice's points, with what follows from the air's state."""
@@ -143,9 +160,10 @@ class BedFields:
         space, parts = self._space, 200 if self._space.shape.dimension == 1 else 8
         grid = (np.indices([parts] * space.shape.dimension).reshape(space.shape.dimension, -1).T + 0.5) / parts
         basis = space.element.tabulate(0, grid)[0, :, :, 0]
-        present = self._system.grain_volumes * self._bed.loads_by(time)[space.regions]
-        volumes = (present[space.nodes] / basis.mean(axis=0)) @ basis.T
-        above, whole = global_sum(space.comm, [volumes[nodal[space.nodes] @ basis.T > target].sum(), volumes.sum()])
+        solid = ((1 - space.porosities) * self._bed.loads_by(time))[space.cells.regions, None]
+        volumes = (solid * space.cell_volumes / basis.mean(axis=0)) @ basis.T
+        is_above = space.by_cell(nodal) @ basis.T > target
+        above, whole = global_sum(space.comm, [volumes[is_above].sum(), volumes.sum()])
         return float(above / whole)
 
 

@@ -21,6 +21,7 @@ from ..physics.kernel.glass import glassy_and_whole
 from ..physics.kernel.heat import heat_capacity
 from ..physics.state import State
 from ..results.summary import Place
+from .store_kernels import Collocation
 
 KERNEL_DEGREE = 3
 _PROFILE_POINTS = 21  # in each layer
@@ -30,17 +31,20 @@ _CANDIDATES = 2
 class BedKernels:
     """States are [kernel, field, function], as in `TracedKernel`. With no discretization the kernel is lumped."""
 
-    def __init__(self, kernel: Kernel, chosen: ElementDiscretization | None) -> None:
+    def __init__(self, kernel: Kernel, chosen: ElementDiscretization | Collocation | None) -> None:
         self.kernel = kernel = replace(kernel.on_isosurfaces()[0], method="radial")
-        self._space = space_for(kernel, chosen) if chosen else None
+        self._space = space_for(kernel, chosen) if isinstance(chosen, ElementDiscretization) else None
         bounds = np.append(0.0, kernel.body.extents)
         # Closer together towards each layer's boundaries, where the profile is steepest.
         spacing = (1 - np.cos(np.linspace(0, np.pi, _PROFILE_POINTS))) / 2
         self.radii = (bounds[:-1, None] + np.outer(np.diff(bounds), spacing)).ravel()
         self.layers: Integers = np.repeat(np.arange(len(bounds) - 1), _PROFILE_POINTS)
-        if self._space is None:
+        if isinstance(chosen, Collocation):
+            self.basis, self.profile = chosen.basis(kernel), chosen.profile(kernel, self.radii, self.layers)
+            self.node_values, self.node_shares = self.basis.values, self.basis.weights
+        elif self._space is None:
             self.basis = Basis.lumped(kernel)
-            self.profile: Floats = np.ones((len(self.radii), 1))
+            self.profile = np.ones((len(self.radii), 1))
             self.node_values, self.node_shares = np.ones((1, 1)), np.ones(1)
         else:
             self._tabulate()
@@ -118,6 +122,11 @@ class BedKernels:
         """The same, with the mean temperature weighted by the first heat capacity."""
         values = self._readings @ states.transpose(1, 2, 0)
         return dict(zip(self._names, values.reshape(len(self._names), len(states)), strict=True))
+
+    def mean_of(self, name: str, rows: Floats) -> Floats:
+        """One of those, straight from the rows of a bed's state."""
+        index, counts = self.kernel.names.index(name), self.is_unknown.sum(axis=1)
+        return self._readings[index, 0, : counts[index]] @ rows[counts[:index].sum() :][: counts[index]]
 
     def heat_and_capacity(self, states: Floats) -> tuple[Floats, Floats]:
         """The means of ρcT and of ρc in each kernel, with the present ρc."""

@@ -6,7 +6,7 @@ only to its own air, so the kernel is eliminated node by node:
     | A  B | | δa |   | r_a |        (A − B K⁻¹ C) δa = r_a − B K⁻¹ r_k        for all nodes together
     | C  K | | δk | = | r_k |                      δk = K⁻¹ (r_k − C δa)       at each node
 
-B and C come from the exchange at the kernel's surface alone. `AirTransport` holds A, and solves for δa.
+B and C come from the exchange at the kernel's surface alone. `AirTransport` gives A, and `AirSolver` δa.
 Each method here is written for one node, and `BedSystem` traces it to run it for all.
 """
 
@@ -18,7 +18,7 @@ import numpy as np
 from ..kernel.traced import KernelFactors, KernelJacobian, TracedKernel
 from ..tracing.derivatives import jacobian
 from ..tracing.symbols import Symbols, Value, product
-from .air.transport import AirJacobian
+from .air.solver import AirChange
 from .kernels import BedKernels
 from .problem import Bed
 
@@ -181,19 +181,14 @@ class Node:
         return product(self._air.without_latent_heat, load), Eliminated(reduced, exchange)
 
     def back_substitute(
-        self,
-        air_change: Symbols,
-        eliminated: Eliminated | Evaluated,
-        site: Site,
-        elimination: Elimination,
-        of_air: AirJacobian,
+        self, eliminated: Eliminated | Evaluated, of_air: AirChange, site: Site, elimination: Elimination
     ) -> tuple[Symbols, Symbols]:
         """The changes of the whole state, and of the rate at which the bed is given each field."""
-        exchange = eliminated.exchange + product(elimination.coupling.by_air, air_change)
+        exchange = eliminated.exchange + product(elimination.coupling.by_air, of_air.unknowns)
         kernel_change, produced = self.kernel.back_substitute(eliminated.residual, exchange, elimination.factors)
         given = site.grain_volume * produced
-        given[: self._in_air] += product(of_air.entering, air_change)
-        return self._joined(air_change, kernel_change), given
+        given[: self._in_air] += of_air.entering
+        return self._joined(of_air.unknowns, kernel_change), given
 
     # The two halves of a Newton iteration. Each is one pass over the nodes.
 
@@ -209,22 +204,21 @@ class Node:
 
     def update(
         self,
-        air_change: Symbols,
         state: Symbols,
+        of_air: AirChange,
         evaluated: Evaluated,
         site: Site,
         elimination: Elimination,
-        of_air: AirJacobian,
         of_kernel: KernelJacobian,
         was_condensing: Value,
         ranges: Symbols,
     ) -> Updated:
         """Finds the kernel's change, and applies both. What is stored moves as linearized, so the balances close."""
-        change, given = self.back_substitute(air_change, evaluated, site, elimination, of_air)
+        change, given = self.back_substitute(evaluated, of_air, site, elimination)
         in_kernel = self.kernel.stored_by(self._split(change)[1], of_kernel)
-        stored = evaluated.stored + self._joined(product(of_air.stored, air_change), in_kernel)
-        excess = evaluated.excess + product(elimination.coupling.of_excess[None], air_change)[0]
-        is_condensing = self.will_condense(state[: self._in_air] + air_change, was_condensing, excess)
+        stored = evaluated.stored + self._joined(of_air.stored, in_kernel)
+        excess = evaluated.excess + product(elimination.coupling.of_excess[None], of_air.unknowns)[0]
+        is_condensing = self.will_condense(state[: self._in_air] + of_air.unknowns, was_condensing, excess)
         size = self.size(change, site, ranges)
         sums = np.array([abs(is_condensing - was_condensing), *size.means, *(given + evaluated.produced)])
         return Updated(state + change, stored, is_condensing, size.largest, sums)

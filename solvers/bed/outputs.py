@@ -1,6 +1,7 @@
 """What a bed shows of its state: its columns, the samples for the monitors, and how it ends."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..driver.level import Outputs, Record, Row
 from ..fem.points import locate
 from ..kernel.relaxation import Relaxation
 from ..kernel.samples import phase_samples
-from ..monitors.extremes import Sample, Samples, highest, lowest
+from ..monitors.extremes import Sample, Samples, highest
 from ..physics.kernel.surface import supersaturation
 from ..results.solution import FieldSeries
 from ..results.summary import Place, Summary
@@ -37,9 +38,13 @@ class BedOutputs(Outputs):
             self._relaxation = Relaxation(RelaxingKernels(system.kernels, system.nodes, system.comm), tolerance)
         self._system, self._bed, self._space, self._kernels = system, system.bed, system.space, system.kernels
         self.comm, self._fields, probes = system.space.comm, BedFields(system), system.bed.case.probes
-        points, self._places = locate(self.comm, self._space.cells, [(point, None) for point in self._bed.probe_points])
-        self._probe_nodes = self._space.nodes[np.asarray(points.cells)]
-        self._probe_basis = points.basis(self._space.element)[0]
+        points, places = locate(self.comm, self._space.cells, [(point, None) for point in self._bed.probe_points])
+        # [probe, owned node]
+        weights = np.zeros((len(probes), self._space.layout.with_ghost_count))
+        weights[places[:, None], self._space.nodes[np.asarray(points.cells)]] = points.basis(self._space.element)[0]
+        weights = np.reshape([self._space.layout.collected(row) for row in weights], (len(probes), system.nodes))
+        self._probe_nodes = np.flatnonzero(weights.any(axis=0))
+        self._probe_weights = weights[:, self._probe_nodes].T
         # For each column at a probe, the number of the probe and the column's name without it.
         self._probed = {
             column.at(probe.name).name: (number, name)
@@ -62,9 +67,8 @@ class BedOutputs(Outputs):
 
     def _probed_rows(self, values: Floats) -> Floats:
         """[row, probe] from [row, node], on every rank."""
-        found = np.zeros((len(values), len(self._bed.probe_points)))
-        found[:, self._places] = np.einsum("pn,rpn->rp", self._probe_basis, values[:, self._probe_nodes])
-        return global_sum(self.comm, found)
+        found: Floats = global_sum(self.comm, values[:, self._probe_nodes] @ self._probe_weights)
+        return found
 
     def _at_probes(self, values: Floats) -> tuple[dict[str, Floats], Floats]:
         return self._system.split(self._probed_rows(values))
@@ -79,14 +83,17 @@ class BedOutputs(Outputs):
     def memory(self) -> dict[str, Any]:
         if self._relaxation is None:
             return {}
-        (numbers, rows), nodes = self._relaxation.memory(), self._space.nodes
-        strains = rows.T.reshape(self._system.nodes, -1, len(rows))
-        return {"relaxation": numbers, "strains": strains[nodes], "worst": self._worst[nodes]}
+        (numbers, rows), nodes = self._relaxation.memory(), self._system.node_map
+        strains = nodes.by_cell(rows.T.reshape(self._system.nodes, -1).T).swapaxes(1, 2)
+        worst = nodes.by_cell(self._worst.T).swapaxes(1, 2)
+        return {"relaxation": numbers, "strains": strains.reshape(*worst.shape[:2], -1, len(rows)), "worst": worst}
 
     def recall(self, memory: dict[str, Any]) -> None:
         if self._relaxation:
-            strains, self._worst = (self._space.at_nodes(np.concatenate(memory[name])) for name in ("strains", "worst"))
-            self._relaxation.recall(memory["relaxation"], np.concatenate(strains).T)
+            by_node, (cells, nodes, _, rows) = self._system.node_map.by_node, memory["strains"].shape
+            self._worst = by_node(memory["worst"].swapaxes(1, 2)).T
+            strains = by_node(memory["strains"].reshape(cells, nodes, -1).swapaxes(1, 2))
+            self._relaxation.recall(memory["relaxation"], strains.T.reshape(-1, rows).T)
 
     def _glassy_share(self, time: float, values: Floats) -> Row:
         if not self._bed.kernel.has_glass:
@@ -115,9 +122,9 @@ class BedOutputs(Outputs):
         )
 
     def _spot(self, time: float, values: Floats, spot: HistoryColumn) -> float:
-        means = self._kernels.linear_readings(self._system.split(values)[1])[f"mean_{spot.quantity}"]
+        means = self._kernels.mean_of(spot.quantity, values[len(self._bed.air.names) :])
         sign = -1 if spot.part in ("coldest", "driest") else 1
-        signed = sign * self._fields.sample(time, means, spot.quantity).values
+        signed = self._fields.worst(time, means, spot.quantity, sign).values
         return sign * float(global_max(self.comm, signed.max(initial=-np.inf)))
 
     def first_row(self) -> Row:
@@ -138,8 +145,8 @@ class BedOutputs(Outputs):
         """A row at the time of a jump in the air shows the state just before it."""
         bed, supply, (air, kernels) = self._bed, self._system.supply, self._at_probes(values)
         now, count = supply.at(time * (1 - 1e-13)), len(bed.air.names)
-        pairs = zip(now.weights, supply.flow_fields, strict=True)
-        drain = sum(weight * flow.advection[now.direction].drain for weight, flow in pairs)
+        drains = [flow.advection[now.direction].drain for flow in supply.flow_fields]
+        drain = self._space.layout.collected(now.weights @ drains)
         *leaving, flow = global_sum(self.comm, np.append(values[:count] @ drain, np.sum(drain)))
         outlet = now.outside[:, int(now.flow >= 0)] if bed.has_fixed_ends else np.array(leaving) / flow
         in_air = {f"air_{name}": nodal for name, nodal in bed.air.quantities(air).items()}
@@ -240,9 +247,12 @@ class BedOutputs(Outputs):
         def answers(quantity: str, goal: float | None) -> tuple[Any, ...]:
             if (means := readings.get(f"mean_{quantity}")) is None:
                 return None, None, None
-            sample = self._fields.sample(time, means, quantity, is_fine=True)
+            high, low = (
+                highest(self.comm, time, self._fields.worst(time, means, quantity, sign, is_fine=True))
+                for sign in (1, -1)
+            )
             share = None if goal is None else self._fields.share_above(time, means, goal)
-            return highest(self.comm, time, sample), lowest(self.comm, time, sample), share
+            return high, replace(low, value=-low.value), share
 
         warmest, coldest, too_warm = answers("temperature", target.temperature)
         wettest, driest, too_wet = answers("moisture", target.moisture)
@@ -259,7 +269,7 @@ class BedOutputs(Outputs):
         for variable in self._bed.kernel.variables:
             if harms := [output for output in variable.outputs if output.negligible]:
                 most = highest(
-                    self.comm, time, self._fields.sample(time, readings[f"mean_{variable.name}"], variable.name)
+                    self.comm, time, self._fields.worst(time, readings[f"mean_{variable.name}"], variable.name)
                 )
                 worst |= {output.name: float(output.law(most.value, self._bed.case)) for output in harms}
                 spot = most if any(output.limit for output in harms) else spot

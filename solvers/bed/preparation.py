@@ -1,6 +1,7 @@
 """From a kernel's problem to a bed's, refusing what is missing or cannot be honoured."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from ...model.errors import quoted, suggestion
 from ..kernel.preparation import check_until, prepare
 from ..kernel.problem import Kernel
 from ..runtime.parallel import Comm
+from ..time import breakpoints
 from .costs import check_prices
 from .exposure import BulkExposure
 from .problem import AT_INLET, Bed
+from .store_kernels import suits_store
 
 
 def prepare_bed(case: Case, comm: Comm, fan: OperatingPoint | None = None) -> Bed:
@@ -44,7 +47,9 @@ def prepare_bed(case: Case, comm: Comm, fan: OperatingPoint | None = None) -> Be
     for index in range(len(case.control)):
         _check_rule(bed, index)
     check_until(case, bed.columns | bed.spots)
-    return bed
+    is_open = case.solver.method == "auto" and kernel.method != "lumped"
+    is_suited = is_open and suits_store(kernel, breakpoints.shortest_span(bed.signals, bed.times), bed.front_time)
+    return replace(bed, is_store=True) if is_suited or kernel.method == "store" else bed
 
 
 def grain_mass(kernel: Kernel, shape: BedShape, loads: Mask | bool = True) -> float:

@@ -18,6 +18,7 @@ from ...model.case.case import Case
 from ...model.columns import Columns, HistoryColumn, by_name, is_falling, last_grain
 from ...model.schema.bed import Bed as BedSettings
 from ...model.schema.general import Target
+from ..convergence import USEFUL_TOLERANCE
 from ..driver.level import Runaway
 from ..kernel.problem import Kernel
 from ..physics.bulk.air import BulkAir, Condensation, carried
@@ -27,6 +28,7 @@ from ..physics.selection import physics_in
 from ..physics.variable import Output
 
 GRAVITY = 9.81
+_WEATHER_ROWS = 48
 # What a rule without a probe may watch: the air that enters.
 AT_INLET = by_name(
     HistoryColumn("temperature"), HistoryColumn("relative_humidity"), HistoryColumn("moisture", "equilibrium")
@@ -51,6 +53,8 @@ class Bed:
     exchanges: dict[str, Exchange]
     # The moisture and the temperature whose times are sought.
     target: Target
+    # Set where each kernel is a few polynomials, and is not resolved.
+    is_store: bool = False
 
     @cached_property
     def case(self) -> Case:
@@ -272,6 +276,16 @@ class Bed:
         return tuple(signal for signal in acting if not signal.is_constant)
 
     @cached_property
+    def has_weather(self) -> bool:
+        return any(len(signal.knots) > _WEATHER_ROWS for signal in self.signals)
+
+    @property
+    def first_aim(self) -> float:
+        """The tolerance for which the first levels are made. In 2D, a run may stop early unless one is typed."""
+        may_stop = self.shape.dimension > 1 and not self.case.is_typed("solver.tolerance")
+        return USEFUL_TOLERANCE if may_stop else self.case.solver.tolerance
+
+    @cached_property
     def top_speed(self) -> float:
         return max(map(abs, self.flow.bounds(self.kernel.end))) / self.shape.plan_area
 
@@ -291,7 +305,18 @@ class Bed:
         is_dry = self.ranges["humidity_ratio"][1] <= humidity_over(vapor, self.kernel.pressure) * (1 + 1e-9)
         return hottest if is_dry else np.inf
 
-    def heat_carried_by_front(self) -> float:
+    @cached_property
+    def front_time(self) -> float:
+        """That in which the strongest flow, spread evenly, takes a change of temperature through the bed."""
+        if not (heat := self.kernel.field("temperature")) or not self.top_speed:
+            return np.inf
+        air = self.kernel.stream.properties(0.0)
+        carried = (
+            self.top_speed * air.density * (self._heat_carried_by_front() if self.is_sorbing else air.specific_heat)
+        )
+        return float((1 - self.settings.porosity) * self.kernel.mean_capacity(heat) * self.shape.height / carried)
+
+    def _heat_carried_by_front(self) -> float:
         """Under sorption, in J per kg of air and kelvin: with the latent heat of the water that the grain gives up.
 
         The front leads from the grain's temperature to that at which the air over the same grain has the enthalpy

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...model.air.correlations import reynolds
+from ...model.arrays import Floats
 from ...model.case.case import Case
 from ..driver.checkpoint import CheckpointStore
 from ..driver.level import solve_level
@@ -27,13 +28,19 @@ from .air.fan import Fan
 from .air.flow import airflow
 from .air.supply import AirSupply
 from .costs import costs
-from .discretization import BedDiscretization, air_spaces_for, bed_discretization
+from .discretization import BedDiscretization, Replay, air_spaces_for, bed_discretization, kernel_discretization
 from .kernels import BedKernels
 from .lifting import lifting_warnings
 from .outputs import BedOutputs
 from .preparation import grain_mass, prepare_bed
 from .problem import Bed
+from .store_kernels import errors_after_step
 from .system import BedSystem
+from .worst_grain import WORST_SHARE
+
+# Unknowns times steps. A level with as many takes a few seconds, and the next about three times as long.
+_MUCH_WORK = 1e6
+_FINEST_OF_ORDER_2 = 3e-4
 
 
 def supply_for[S: AirSupply](bed: Bed, chosen: BedDiscretization, progress: Progress, kind: type[S]) -> S:
@@ -41,7 +48,12 @@ def supply_for[S: AirSupply](bed: Bed, chosen: BedDiscretization, progress: Prog
     space, finer = air_spaces_for(bed, chosen)
     collectively(space.comm, interpreter)
     progress("airflow", 0.0)
-    return kind(bed, space, *airflow(bed, space, finer, chosen.flow_fields), Fan(bed))
+    return kind(
+        bed,
+        space,
+        *airflow(bed, space, finer, chosen.flow_fields),
+        Fan(bed, chosen.switches if isinstance(chosen, Replay) else None),
+    )
 
 
 def system_for(bed: Bed, chosen: BedDiscretization, progress: Progress) -> BedSystem:
@@ -78,14 +90,18 @@ class BulkSimulation(Simulation):
         return replace(kernel, fields=tuple(heat if field.name == heat.name else field for field in kernel.fields))
 
     def conclude(self, solution: Solution, progress: Progress) -> Summary:
+        if not (errors := self._method_errors(progress)):
+            return self.describe()
+        error = replace(worst_of(self.kernel, errors, is_after_step=True), is_of_bulk=True)
+        return self.describe() | Summary(method_error=error)
+
+    def _method_errors(self, progress: Progress) -> dict[str, Floats]:
+        """Of a kernel's means after a step in the air, where it is lumped or its shape is stood in for."""
         kernel = self.kernel
         if kernel.has_no_inside or (kernel.method != "lumped" and kernel.on_isosurfaces()[0] is kernel):
-            return self.describe()
-        errors, _ = step_errors(kernel, progress)
-        means = {name: errors[name] for name in (field.column("mean") for field in kernel.exchanged)}
-        return self.describe() | Summary(
-            method_error=replace(worst_of(kernel, means, is_after_step=True), is_of_bulk=True)
-        )
+            return {}
+        errors, _ = step_errors(kernel if kernel.method == "lumped" else replace(kernel, method="isosurface"), progress)
+        return {name: errors[name] for name in (field.column("mean") for field in kernel.exchanged)}
 
 
 class BedSimulation(BulkSimulation):
@@ -101,16 +117,32 @@ class BedSimulation(BulkSimulation):
         self.kernel = kernel = replace(bed.kernel, warnings=(*bed.kernel.warnings, *lifting_warnings(bed)))
         solver = case.solver
         # In 2D the last grain to change lies in corners where the air stands still.
-        self.unrefined = () if self.problem.shape.dimension == 1 else (*FINAL_SPOTS, *SHARES, *OF_WORST_GRAIN)
+        self.unrefined: tuple[str, ...] = (
+            () if self.problem.shape.dimension == 1 else (*FINAL_SPOTS, *SHARES, *OF_WORST_GRAIN)
+        )
+        # So does the hottest under weather, in the millimetres at a wall that feel each hour of sun.
+        self.unrefined += ("hottest_grain",) * bool(self.unrefined and bed.has_weather and bed.exchanges)
         self.regrades_for_peak = kernel.is_sorbing
-        self.growth = self.growth if self.problem.shape.dimension == 1 else 3.3
+        self.growth = self.growth if self.problem.shape.dimension == 1 else 2.7
         self.is_fixed = bool(solver.mesh_size or solver.time_step)
         self.has_coarse_reference = bool(solver.mesh_size)
 
     def caution(self, name: str) -> float:
-        """The error falls less steadily with the lower degree used in 2D, and in the kernels' large central cell."""
+        """The error falls less steadily in a resolved kernel's large central cell."""
         is_central = name in self.problem.columns and self.problem.columns[name].part == "center"
-        return 1.5 if is_central or self.problem.shape.dimension == 2 else 1.0
+        return 1.5 if is_central and not self.bed.is_store else 1.0
+
+    def for_comparison(self, coarser: BedDiscretization, rough: Solution, fine: Solution) -> Replay | None:
+        """A probe that only just reaches its threshold may start the fan on one level and not on the next."""
+        ours, theirs = (tuple(solution.summary.fan_switches or ()) for solution in (fine, rough))
+        if not any(rule.probe for rule in self.case.control):
+            return None
+        is_alike = len(ours) == len(theirs) and (self.bed.shape.dimension == 1 or ours == theirs)
+        return None if is_alike else Replay(**vars(coarser), switches=ours)
+
+    def is_next_long(self, solution: Solution) -> bool:
+        work = (solution.summary.unknowns or 0) * (solution.summary.steps or 0)
+        return self.bed.shape.dimension > 1 and work > _MUCH_WORK
 
     def discretization(self, level: int, shortest: float, *, as_fixed: bool = False) -> BedDiscretization | None:
         solver = self.kernel.case.solver
@@ -120,7 +152,12 @@ class BedSimulation(BulkSimulation):
                 return None
             level = max(0, round(np.log10(1e-3 / solver.tolerance))) + as_fixed
         cell_size = solver.mesh_size and solver.mesh_size * (1 if as_fixed else 2)
-        return bed_discretization(self.problem, level, Stepping.at_level(solver, level, shortest, as_fixed), cell_size)
+        stepping = Stepping.at_level(solver, level, shortest, as_fixed)
+        # Under weather the rows set the steps, until so much is asked that the higher order pays.
+        tolerance = self.bed.first_aim * 0.4**level
+        if self.bed.is_store and self.bed.has_weather and not stepping.fixed_step and tolerance > _FINEST_OF_ORDER_2:
+            stepping = replace(stepping, order=2, tolerance=tolerance)
+        return bed_discretization(self.problem, level, stepping, cell_size)
 
     def solve(
         self, discretization: BedDiscretization, progress: Progress, store: CheckpointStore | None = None
@@ -170,6 +207,21 @@ class BedSimulation(BulkSimulation):
     def conclude(self, solution: Solution, progress: Progress) -> Summary:
         return replace(super().conclude(solution, progress), **self._supplied_by(float(solution.times[-1])))
 
+    def _method_errors(self, progress: Progress) -> dict[str, Floats]:
+        """A store's kernel is set beside a resolved one, as it is on the first level that a run could accept."""
+        errors, bed, shortest = super()._method_errors(progress), self.problem, self.shortest
+        if not bed.is_store:
+            return errors
+        resolved = replace(bed, is_store=False)
+        few, fine = (
+            BedKernels(self.typical_kernel, kernel_discretization(*given, shortest))
+            for given in ((bed, 1), (resolved, 4))
+        )
+        return {
+            name: error + errors.get(name, np.zeros(1))
+            for name, error in errors_after_step(few.kernel, few.basis, fine.basis, shortest).items()
+        }
+
     def totals(self, summary: Summary, solution: Solution) -> Summary:
         found, history = super().totals(summary, solution), solution.history
         if "mean_dry_matter_loss" in history:
@@ -203,13 +255,10 @@ class BedSimulation(BulkSimulation):
         bed, kernel = self.problem, self.typical_kernel
         regions = {"bed": 1} | {f"zone{n}": n + 1 for n in range(1, len(bed.shape.regions))}
         summary = Summary(regions=regions, is_even_across=bed.is_even_across or None, **self._supplied_by(kernel.end))
+        summary |= Summary(worst_share=WORST_SHARE if bed.shape.dimension > 1 else None, is_store=bed.is_store or None)
         summary |= Summary(rayleigh=bed.rayleigh if bed.settings.natural_convection else None)
         if (heat := kernel.field("temperature")) and bed.top_speed:
-            air, solid = kernel.stream.properties(0.0), 1 - bed.settings.porosity
-            flux = bed.top_speed * air.density / bed.shape.height
-            units = bed.transfer_units(heat.transfer, flux * air.specific_heat)
-            per_kelvin = bed.heat_carried_by_front() if kernel.is_sorbing else air.specific_heat
-            summary |= Summary(
-                transfer_units=units, front_time=solid * kernel.mean_capacity(heat) / (flux * per_kelvin)
-            )
+            air = kernel.stream.properties(0.0)
+            units = bed.transfer_units(heat.transfer, bed.top_speed * air.density * air.specific_heat)
+            summary |= Summary(transfer_units=units * bed.shape.height, front_time=bed.front_time)
         return describe_kernel(kernel) | summary

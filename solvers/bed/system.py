@@ -13,6 +13,7 @@ from ..runtime.parallel import collectively, global_max, global_sum
 from ..time.stepper import Iterate
 from ..time.trajectory import Snapshot
 from ..tracing.programs import ConditionViolated, Traced
+from .air.solver import AirSolver
 from .air.supply import AirSupply
 from .air.transport import AirTransport
 from .kernels import BedKernels
@@ -29,7 +30,12 @@ class BedSystem(Resource):
         self.functions = kernels.basis.values.shape[1]
         self.ranges = kernel.step_ranges(self.bed.ranges)
         self.transport = AirTransport(supply)
-        self.jacobian_cost = math.inf if kernel.is_linear or self.space.shape.dimension > 1 else 2.0
+        # The weather changes the exchange at each node from one step to the next, and a few functions make that cheap.
+        follows_weather = self.bed.is_store and self.bed.has_weather
+        is_plane = self.space.is_continuous
+        self.jacobian_cost = 0.0 if follows_weather else math.inf if kernel.is_linear or is_plane else 2.0
+        self._may_lag = is_plane and (follows_weather or not kernel.is_linear)
+        self._air_solver = AirSolver(self.transport.matrix, self.bed.air.without_latent_heat, self._may_lag)
         self.grain_volumes = self.space.volumes * (1 - self.space.porosity)
         shares = self.space.volumes / global_sum(self.comm, self.space.volumes.sum())
         pores = self.space.volumes * self.space.porosity * (not self.bed.is_chain)
@@ -60,7 +66,7 @@ class BedSystem(Resource):
 
     @property
     def is_large(self) -> bool:
-        return self.space.layout.size > 5000 and self.transport.matrix.is_direct
+        return self.space.layout.size > 5000 and self.space.dimension > 1
 
     def values(self, state: Floats) -> Floats:
         return state[: -self.count].reshape(self._shape)
@@ -75,7 +81,7 @@ class BedSystem(Resource):
 
     @property
     def node_map(self) -> NodeMap:
-        return NodeMap(self.comm, self.space.cell_numbers, self.space.nodes, self.nodes)
+        return NodeMap(self.comm, self.space.cell_numbers, self.space.nodes, self.nodes, self.space.layout.with_ghosts)
 
     def start(self) -> Snapshot:
         state = np.zeros(math.prod(self._shape) + self.count)
@@ -83,9 +89,9 @@ class BedSystem(Resource):
         # The room for a later load is filled with the air of the first.
         beneath = np.where(self.bed.loads_by(0.0)[regions], regions, 0)
         air[:] = np.array([list(self.bed.first_air(start).values()) for start in starts])[beneath].T
-        self.values(state)[self.surfaces] = np.array([[start[name] for name in self.names] for start in starts])[
-            regions
-        ].T
+        solids = self.space.region_shares * (1 - self.space.porosities[:, None]) / (1 - self.space.porosity)
+        loaded = np.array([[start[name] for start in starts] for name in self.names])
+        self.values(state)[self.surfaces] = loaded[:, :1] + (loaded - loaded[:, :1]) @ solids
         if self.bed.is_chain:  # Air that stores nothing is at once as the grain makes it.
             self.linearize(0.0, state)
             self.factorize(1e12)
@@ -135,12 +141,17 @@ class BedSystem(Resource):
         given[: self._in_air] += air.entering
         return np.append(found.stored, state[-self.count :]), np.append(found.gain, given)
 
-    def linearize(self, time: float, state: Floats) -> None:
+    def linearize(self, time: float, state: Floats, *, is_routine: bool = False) -> None:
         nodal, local = self.values(state), self.local(time, self._condensing)
         # With constant properties, one node's matrices and factors serve for all.
         alike = np.zeros((len(nodal), 1)) if self.bed.kernel.is_linear else nodal
         (self._of_kernel,) = self.under_laws(time, self._kernel_jacobian, alike, local.inputs)
-        self._of_air = self.transport.linearize(self.supply.at(time), nodal[: self._in_air], self._site.air_capacity)
+        now = self.supply.at(time)
+        self._sides = self.transport.sides(now)
+        if not self.jacobian_cost:
+            self.transport.hold_circulation(now, nodal[: self._in_air])
+        if not (is_routine and self._may_lag):
+            self._air_solver.linearize(*self.transport.linearize(now, nodal[: self._in_air], self._site.air_capacity))
         self._linearize_exchange(time, nodal, local)
 
     def _linearize_exchange(self, time: float, nodal: Floats, local: Local) -> None:
@@ -155,12 +166,12 @@ class BedSystem(Resource):
     def _factorize_air(self) -> None:
         coupling, to_grain = self._couple(self._of_exchange, self._site, self._factors)
         self._elimination = Elimination(self._factors, coupling)
-        self.transport.factorize(self._shift, to_grain)
+        self._air_solver.factorize(self._shift, to_grain, self._sides)
 
     def correct(self, residual: Floats) -> Floats:
         load, eliminated = self._eliminate(self.values(residual), self._site, self._elimination)
-        air_change = self.transport.matrix.solve(load)
-        change, given = self._back_substitute(air_change, eliminated, self._site, self._elimination, self._of_air)
+        air_change = self._air_solver.solve(load)
+        change, given = self._back_substitute(eliminated, air_change, self._site, self._elimination)
         return np.concatenate([change.ravel(), (residual[-self.count :] + given.dot(self._ones)) / self._shift])
 
     def newton_step(self, time: float, state: Floats, known_state: Floats, known_stored: Floats) -> Iterate:
@@ -177,11 +188,11 @@ class BedSystem(Resource):
             time, self._evaluate, nodal, stage, self._site, local, air.at_nodes, self._elimination
         )
         # 3. The air's change, at all nodes together.
-        air_change = self.transport.matrix.solve(load)
+        air_change = self._air_solver.solve(load)
         # 4. Each kernel's change, and the next state.
         improved, stored = np.empty(len(state)), np.empty(len(state))
         updated = self._update(
-            air_change, nodal, evaluated, self._site, self._elimination, self._of_air, self._of_kernel,
+            nodal, air_change, evaluated, self._site, self._elimination, self._of_kernel,
             self._condensing, self.ranges.widths[:, None], into=(self.values(improved), self.values(stored)),
         )  # fmt: skip
         sums = updated.sums.dot(self._ones)

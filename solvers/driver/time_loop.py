@@ -4,7 +4,7 @@ import logging
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -37,6 +37,7 @@ class Stepping:
     tolerance: float
     shortest: float
     fixed_step: float | None = None
+    order: int = field(default=4, repr=False)
 
     @classmethod
     def at_level(cls, solver: Solver, level: int, shortest: float, as_fixed: bool) -> "Stepping":
@@ -71,7 +72,9 @@ class TimeLoop:
         self._problem, self._system, self._outputs, self._switch = problem, system, outputs, switch
         self._progress, self._store, self._is_step_fixed = progress, store, bool(stepping.fixed_step)
         self._rows, self._until = problem.times, problem.case.time.until
-        self.stepper = Stepper(system, system.start(), stepping.tolerance, stepping.shortest / 100, stepping.fixed_step)
+        self.stepper = Stepper(
+            system, system.start(), stepping.tolerance, stepping.shortest / 100, stepping.fixed_step, stepping.order
+        )
         self._start_gently(problem.quickest)
         self._has_run_away = False
         self._events = Events(problem, switch, self._read, self.stepper.inside)

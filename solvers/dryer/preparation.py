@@ -34,6 +34,7 @@ _THICKEST = 3.0  # m
 
 
 class _DryerExposure(BulkExposure):
+    methods = ("radial", "isosurface", "lumped")
     way_to_seal = 'a section with flow = "none" is sealed'
 
     def refusal_of_input(self, name: str) -> str | None:

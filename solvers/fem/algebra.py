@@ -16,7 +16,7 @@ reclaim_signals()  # PETSc has just started.
 # Above this a factorization takes more memory and time than multigrid.
 DIRECT_LIMIT = 200_000
 # Below these PETSc's own factorization is quicker than MUMPS, which is slow to start.
-_SMALL, _FEW_ENTRIES = 3_000, 100_000
+_SMALL, _FEW_ENTRIES, _SMALL_IN_PLANE = 3_000, 100_000, 40_000
 
 
 # Squaring the graph of high-order elements takes a third more memory, and weak links slow multigrid on graded cells.
@@ -88,6 +88,7 @@ class QuickProduct:
     """A SciPy matrix on this rank alone, for products so small and frequent that SciPy's checks would outweigh them."""
 
     def __init__(self, matrix: Any) -> None:
+        matrix = matrix.tocsr().sorted_indices()
         entries = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
         self._matrix = PETSc.Mat().createAIJWithArrays(matrix.shape, entries, comm=PETSc.COMM_SELF)
         self.result, self.values = map(np.zeros, matrix.shape)
@@ -115,16 +116,17 @@ class LinearSolver(Resource):
             PETSc.Vec().createWithArray(values, sizes, comm=operator.comm) for values in self._values
         )
         self.is_direct = operator.getSize()[0] <= DIRECT_LIMIT or planar or (symmetric and not definite)
-        self._kind = symmetric, definite, banded
+        self._kind = symmetric, definite, planar, banded
         self._set_up()
 
     def _set_up(self) -> None:
-        operator, (symmetric, definite, banded) = self._matrix.petsc, self._kind
+        operator, (symmetric, definite, planar, banded) = self._matrix.petsc, self._kind
         self._ksp = ksp = PETSc.KSP().create(operator.comm)
         ksp.setOperators(operator)
         if self.is_direct:
             size = operator.getSize()[0]
-            is_small = size < _SMALL and operator.comm.size == 1 and operator.getInfo()["nz_used"] < _FEW_ENTRIES
+            is_small = size < _SMALL and operator.getInfo()["nz_used"] < _FEW_ENTRIES
+            is_small = operator.comm.size == 1 and (is_small or (planar and size < _SMALL_IN_PLANE))
             ksp.setType("preonly")
             ksp.pc.setType("cholesky" if symmetric and not is_small else "lu")
             ksp.pc.setFactorSolverType("petsc" if is_small else "mumps")

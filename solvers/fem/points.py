@@ -59,9 +59,15 @@ class Points:
 class Subdivision(Points):
     """Equally spaced points in every cell, joined into a lattice that is continuous within each layer."""
 
-    def __init__(self, mesh: CellMesh, parts: int, thin_axes: Integers | None = None) -> None:
-        """Along a hexahedron's axis in `thin_axes`, unless that is −1, the lattice has only every second point."""
+    def __init__(
+        self, mesh: CellMesh, parts: int, thin_axes: Integers | None = None, stations: Floats | None = None
+    ) -> None:
+        """Along a hexahedron's axis in `thin_axes`, unless that is −1, the lattice has only every second point.
+
+        With `stations`, the points lie at those places along each axis instead.
+        """
         reference, cells = subdivided_cell(mesh.cell_type, mesh.points.shape[1], parts)
+        reference = reference if stations is None else stations[np.rint(reference * parts).astype(int)]
         super().__init__(mesh, reference)
         rounded = (self.coordinates * 2**31).round().astype(np.int64)
         distinct, self._merged = unique_rows(np.column_stack([rounded, self.regions]))

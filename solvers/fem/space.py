@@ -25,9 +25,7 @@ ON_PLANE = 1e-9
 _FEWEST_CELLS = 8  # for each rank
 
 
-def distribute(
-    comm: Comm, build: Callable[[], CellMesh], with_neighbours: bool = False
-) -> tuple[Any, CellMesh, Integers]:
+def distribute(comm: Comm, build: Callable[[], CellMesh]) -> tuple[Any, CellMesh, Integers]:
     """Build a mesh on rank 0 and share it out. Gives DOLFINx's mesh, this rank's cells, and their numbers.
 
     A mesh too small to give every rank some cells goes to each rank whole.
@@ -43,8 +41,7 @@ def distribute(
     element = basix.ufl.element("Lagrange", cell_type, order, lagrange_variant=variant, shape=(dimension,))
     cells = source.cells if source else np.empty((0, element.dim // dimension), dtype=np.int64)
     points = source.points if source else np.empty((0, dimension))
-    ghosts = meshes.GhostMode.shared_facet if with_neighbours else meshes.GhostMode.none
-    partitioner = meshes.create_cell_partitioner(ghosts, 2) if comm.size > 1 else None
+    partitioner = meshes.create_cell_partitioner(meshes.GhostMode.none, 2) if comm.size > 1 else None
     mesh = meshes.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
     if comm.size > 1 and not all(comm.allgather(mesh.topology.index_map(dimension).size_local)):
         return distribute(ALONE, build)

@@ -1,101 +1,49 @@
-"""Steady flow through a bed in 2D, at a given rate Q:  −∇p = R(|u|) u,  ∇·u = 0.
+"""Darcy flow through a bed, in any dimension:  q = (f ẑ − ∇p) / R  and  ∇·q = 0,  so that  ∫ q·∇v w = 0.
 
-The unknowns are q = w u / Q, where w is the geometric weight, the pressure p, and the one pressure P of all inlets:
-
-    ∫ R q·v / w − p ∇·v − r ∇·q  +  ∮ P v·n + s (q·n + 1 / L) = 0      over the inlets, whose length is L
-
-q is a Raviart–Thomas field, whose divergence vanishes at every point. So the transport that rides on it conserves
-cell by cell, and keeps a uniform state uniform. It is the curl of a stream function, through which it can be
-carried to a coarser mesh and stay so.
+R is the resistance, f the buoyancy, and w the geometric weight. The pressure has the air's own elements and quadrature.
+So q is free of divergence against just the functions that test the transport, which is all that it needs to conserve.
 """
 
-from functools import partial
-from typing import Any
-
-import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.fem.petsc import NonlinearProblem
-from petsc4py import PETSc
-from ufl import div, dot
+from scipy import sparse
+from ufl import dot, grad
 
-from ...geometry.beds import Face
+from ...model.arrays import Floats, Mask
 from ..fem.air_space import AirSpace
-from ..fem.algebra import Layout, LinearSolver, Matrix, Resource
-from ..physics.bulk.resistance import FlowLaw, resistance
+from ..fem.algebra import LinearSolver, Matrix, Resource
 from ..runtime.compilation import compiled
-from ..runtime.parallel import global_sum
+from .bed_air import stiffness
 
 
-class AirflowForms:
-    """`law` takes the numbers of a `FlowLaw`, `rate` is Q, and pressures are in multiples of `unit`."""
-
-    def __init__(self, space: AirSpace, model: str) -> None:
-        self._space, mesh = space, space.mesh
-        elements = [basix.ufl.element("RTCF", "quadrilateral", 2), basix.ufl.element("DG", "quadrilateral", 1)]
-        mixed = fem.functionspace(mesh, basix.ufl.mixed_element(elements))
-        real = fem.functionspace(mesh, basix.ufl.real_element("quadrilateral", ()))
-        self.unknown, self.inlet_pressure = fem.Function(mixed), fem.Function(real)
-        self.law, self.rate, self.unit = (fem.Constant(mesh, x) for x in (np.ones(len(FlowLaw._fields)), 1.0, 1.0))
-        dx, inlets = space.dx(degree=5), space.ds(int(Face.INLET))
-        length = global_sum(space.comm, fem.assemble_scalar(compiled(1 * inlets, space.comm)))
-        slowest, share = (fem.Constant(mesh, value) for value in (1e-6 / space.shape.plan_area, 1 / length))
-
-        (q, p), P = ufl.split(self.unknown), self.inlet_pressure
-        (v, r), s = ufl.TestFunctions(mixed), ufl.TestFunction(real)
-        w, n, porosity = space.weight, ufl.FacetNormal(mesh), space.by_region(space.porosities)
-        speed = self.rate * ufl.sqrt(dot(q, q) / w**2 + slowest**2)
-        R = resistance(model, FlowLaw(*self.law), speed, porosity, lambda x: ufl.ln(1 + x)) / self.unit
-        self.flux = q
-        self._residuals = [
-            (R / w * dot(q, v) - p * div(v) - r * div(q)) * dx + P * dot(v, n) * inlets,
-            s * (dot(q, n) + share) * inlets,
-        ]
-        walls = fem.locate_dofs_topological(mixed.sub(0), 1, space.facets[space.faces > Face.OUTLET])
-        self._walls = fem.dirichletbc(fem.Function(mixed), walls)
-
-    def problem(self, tolerance: float) -> Any:
-        """Newton's method by SNES. Each solve starts from the last, and the first from rest, where R is Darcy's."""
-        unknowns = [self.unknown, self.inlet_pressure]
-        jacobian = [[ufl.derivative(residual, unknown) for unknown in unknowns] for residual in self._residuals]
-        jacobian[1][1] = None
-        # The next change would be about the square of the last.
-        options: dict[str, Any] = {
-            "snes_stol": 0.05 * tolerance**0.5,
-            "snes_rtol": 1e-11,
-            "snes_linesearch_type": "none",
-        }
-        options |= {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-        PETSc.Options()["airflow_mat_mumps_icntl_14"] = 50  # spare memory for pivoting, in per cent
-        build = partial(NonlinearProblem, u=unknowns, J=jacobian, bcs=[self._walls], kind="mpi")
-        return compiled(
-            self._residuals, self._space.comm, partial(build, petsc_options_prefix="airflow_", petsc_options=options)
-        )
+def gradient_matrix(space: AirSpace) -> sparse.csr_array:
+    """From values at the nodes, ghosts included, to their gradient as [coordinate, cell, node], flat."""
+    u, v = ufl.TrialFunction(space.scalars), ufl.TestFunction(space.cell_functions)
+    per_volume, order = sparse.diags_array(1 / space.cell_volumes.ravel()), space.cell_functions.dofmap.list.ravel()
+    directions = (fem.Constant(space.mesh, axis) for axis in np.eye(space.dimension))
+    parts = [space.matrix(dot(grad(u), direction) * v * space.weight * space.dx) for direction in directions]
+    return sparse.vstack([per_volume @ part[order] for part in parts], format="csr")
 
 
-def curl(stream: Any) -> Any:
-    return ufl.as_vector([stream.dx(1), -stream.dx(0)])
+def nodes_on(space: AirSpace, is_chosen: Mask) -> Mask:
+    """Which nodes, ghosts included, lie on some of the outer facets."""
+    nodes = fem.locate_dofs_topological(space.scalars, space.dimension - 1, space.facets[is_chosen])
+    return np.isin(np.arange(space.layout.with_ghost_count), nodes)
 
 
-def stream_function(space: AirSpace) -> Any:
-    return fem.Function(fem.functionspace(space.mesh, ("Lagrange", 2)))
+class PressureSolver(Resource):
+    """Solves  ∫ ∇p·∇v w / R = load  for a p that is 0 at the `fixed` nodes. R is given as [cell, node or 1]."""
 
+    def __init__(self, space: AirSpace, resistance: Floats, fixed: Mask) -> None:
+        self._layout = space.layout
+        matrix = Matrix.of(compiled(stiffness(space, space.coefficient(1 / resistance)), space.comm))
+        owned = np.flatnonzero(fixed[: space.layout.owned])
+        self._solver = LinearSolver(matrix, owned, symmetric=True, definite=True, planar=space.dimension < 3)
 
-class StreamSolver(Resource):
-    """Finds the ψ whose curl is a flux:  ∫ (curl ψ − q)·curl φ = 0."""
-
-    def __init__(self, space: AirSpace, flux: Any) -> None:
-        self.stream = stream_function(space)
-        functions, dx = self.stream.function_space, space.dx(degree=5)
-        trial, test = ufl.TrialFunction(functions), ufl.TestFunction(functions)
-        self._layout, self._load = Layout(functions), compiled(dot(flux, curl(test)) * dx, space.comm)
-        matrix = Matrix.of(compiled(dot(curl(trial), curl(test)) * dx, space.comm))
-        pinned = np.arange(int(space.comm.rank == 0))
-        self._solver = LinearSolver(matrix, pinned, symmetric=True, definite=True, planar=True)
-
-    def solve(self) -> None:
-        self.stream.x.array[:] = self._layout.with_ghosts(self._solver.solve(self._layout.assemble(self._load)))
+    def solve(self, load: Floats) -> Floats:
+        """From what this rank's cells add. The result has its ghosts."""
+        return self._layout.with_ghosts(self._solver.solve(self._layout.collected(load)))
 
     def close(self) -> None:
         self._solver.close()

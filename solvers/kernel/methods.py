@@ -25,6 +25,8 @@ def check_method(kernel: Kernel) -> None:
     def refuse(problem: str) -> None:
         raise case.refusal("solver.method", f'"{method}" {problem}; use "{exact}"')
 
+    if method == "store":
+        refuse("is for the grain of a [bed]")
     if method in ("radial", "series") and exact != "radial":
         refuse("is for a sphere, an infinite cylinder or an infinite slab")
     if method == "axisymmetric" and exact == "3d":

@@ -27,6 +27,9 @@ from .elements.solve import solve_by_elements
 from .methods import DIMENSION, REDUCED, default_method
 from .problem import HeatTransfer, Kernel
 
+# Unknowns times steps. A level with as many takes a few seconds, and the next about ten times as long.
+_MUCH_WORK, _STEPS_OF_MODES = 1e5, 5
+
 
 class Simulation(Refinable):
     """Of one kernel, or of a bed or a dryer full of them."""
@@ -107,6 +110,11 @@ class KernelSimulation(Simulation):
     def solve(self, discretization: Any, progress: Progress, store: CheckpointStore | None = None) -> Solution:
         solve = solve_by_elements if self.kernel.method in DIMENSION else solve_classically
         return solve(self.problem, discretization, progress, self._onto, store)
+
+    def is_next_long(self, solution: Solution) -> bool:
+        """Of a user's mesh. Finding the modes costs about as much as a few steps."""
+        work = (solution.summary.unknowns or 0) * (solution.summary.steps or _STEPS_OF_MODES)
+        return self.has_own_mesh and work > _MUCH_WORK
 
     def field_bytes(self) -> float:
         """Measured on typical runs; the whole kernel is written, however little of it was solved."""

@@ -5,6 +5,7 @@ the surface. So a field's first unknown is its surface value, and its first equa
 balance, in which conduction cancels exactly. Matrices act on a flattened state. Everything is per m³ of grain.
 """
 
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -31,6 +32,8 @@ class Basis:
     weights: Floats
     regions: Integers
     r: Floats
+    # The variables that have only the first few functions, with their counts.
+    counts: dict[str, int] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def lumped(cls, kernel: Kernel) -> "Basis":
@@ -44,9 +47,11 @@ class Basis:
 
     def is_unknown(self, kernel: Kernel) -> Any:
         """[field, function]. A variable of the whole kernel has only the constant."""
-        return np.logical_or.outer(
-            [not variable.is_uniform for variable in kernel.variables], np.arange(self.values.shape[1]) == 0
-        )
+        functions = self.values.shape[1]
+        counts = [
+            1 if variable.is_uniform else self.counts.get(variable.name, functions) for variable in kernel.variables
+        ]
+        return np.array(counts)[:, None] > np.arange(functions)
 
     def mean_weights(self, field: Field) -> Floats:
         """Those of the functions in a field's mean, by its first capacity."""

@@ -1,7 +1,6 @@
 """The highest value of a quantity in a body, and the quantities that are watched in kernels and beds alike."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +35,6 @@ def highest(comm: Comm, time: float, sample: Sample) -> Extreme:
     if len(values):
         offer = Extreme(float(values[at := int(values.argmax())]), time, sample.place(at))
     return max(comm.allgather(offer), key=lambda extreme: extreme.value) if comm.size > 1 else offer
-
-
-def lowest(comm: Comm, time: float, sample: Sample) -> Extreme:
-    found = highest(comm, time, Sample(-sample.values, sample.place))
-    return replace(found, value=-found.value)
 
 
 type Reading = tuple[float, float]  # a time and a value

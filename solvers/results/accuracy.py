@@ -105,6 +105,8 @@ def errors_against(reference: Solution, other: Solution) -> dict[str, Floats]:
             drift = reference.final_slopes[name] * (other.times[-1] - reference.times[-1])
             difference = np.append(difference, other.history[name][-1] - values[-1] - drift)
         errors[name] = np.abs(difference) / reference.scales[name]
+        if name.startswith("outlet_") and "pressure_drop" in reference.history:  # No air leaves an idle bed.
+            errors[name][:count] *= reference.history["pressure_drop"][:count] != 0
     return errors
 
 

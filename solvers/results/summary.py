@@ -173,6 +173,8 @@ class Summary:
     equivalent_radius: float | None = _answer(units.LENGTH)
     # Set where a bin or a section is the same all across, and is solved as a column.
     is_even_across: bool | None = _answer()
+    # Set where a bed has the grain model for stores.
+    is_store: bool | None = _answer()
     is_nonlinear: bool | None = _answer()
     reynolds: float | None = _answer()
     heat_transfer: float | None = _answer(units.HEAT_TRANSFER)
@@ -189,6 +191,10 @@ class Summary:
     modes: int | None = _answer()
     steps: int | None = _answer()
     error_estimate: float | None = _answer()
+    # Set where a run with no typed tolerance stopped short of the default, because the next level would be long.
+    stopped_early: bool | None = _answer()
+    # In 2D, the share of the volume that may be worse than the worst grain.
+    worst_share: float | None = _answer()
     method_error: MethodError | None = _answer()
     overshoot: Extreme | None = _answer()
     energy_balance: float | None = _answer()

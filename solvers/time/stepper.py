@@ -18,13 +18,14 @@ from ...model.arrays import Floats
 from ...model.errors import SolveError, StepFailure
 from ..runtime.progress import timed
 from .breakpoints import first_root
-from .tableaus import DIAGONAL, RUNNING, STARTING
+from .tableaus import TABLEAUS, Tableau
 from .trajectory import Snapshot, interpolated
 
 MAX_STEPS = 2_000_000
 _MAX_FAILURES = 300  # between two stops
 _MAX_ITERATIONS = 30
 _MAX_RENEWALS = 3
+_MOST_UNCHECKED = 3
 _ABSURD = 100.0  # a correction of this many times the fields' ranges
 _CAUTION = 2.0  # The errors of all steps add up; with this their sum stays near the tolerance.
 _NEWTON_SHARE = 0.1  # of the error allowed in a step
@@ -69,7 +70,8 @@ class System(Protocol):
     def constrain(self, time: float, state: Floats) -> None:
         """Put prescribed values into the state."""
 
-    def linearize(self, time: float, state: Floats) -> None: ...
+    def linearize(self, time: float, state: Floats, *, is_routine: bool = False) -> None:
+        """While it `is_routine` the iteration is going well, and the costly parts of the Jacobian may stay."""
 
     def factorize(self, shift: float) -> None:
         """Prepare to solve with shift × d stored − d gain."""
@@ -108,10 +110,17 @@ class BalanceSystem(System):
 
 class Stepper:
     def __init__(
-        self, system: System, start: Snapshot, tolerance: float, first_step: float, fixed_step: float | None = None
+        self,
+        system: System,
+        start: Snapshot,
+        tolerance: float,
+        first_step: float,
+        fixed_step: float | None = None,
+        order: int = 4,
     ) -> None:
+        self._tableaus, self._is_under_weather = TABLEAUS[order], order == 2
         self.system, self.snapshot, self.tolerance = system, start, tolerance
-        self._newton_tolerance = min(tolerance, _ROUGHEST_NEWTON)
+        self._newton_tolerance = min(tolerance, _ROUGHEST_NEWTON) * (2 if self._is_under_weather else 1)
         self.step, self._first_step, self._fixed_step = fixed_step or first_step, first_step, fixed_step
         self.steps = self.rejections = self.iterations = self.jacobians = 0
         # A step that the stops make shorter than it could be is the same on the next level, so its error
@@ -120,7 +129,11 @@ class Stepper:
         self._shift = math.nan
         self._is_linearized = False
         self._contraction, self._wasted = 1.0, 0
-        self._span = (0.0, math.inf)
+        self._span, self._unchecked, self._checked_step = (0.0, math.inf), 0, 0.0
+
+    @property
+    def _tableau(self) -> Tableau:
+        return self._tableaus[self.snapshot.rate is not None]
 
     @property
     def reach(self) -> float:
@@ -130,8 +143,9 @@ class Stepper:
     def restart(self) -> None:
         """Forget the rates and the Jacobian, after a jump in the data."""
         self.snapshot = Snapshot(self.snapshot.time, self.snapshot.state, self.snapshot.stored)
-        self.step = self._fixed_step or min(self.step, self._first_step)
-        self._is_linearized = False
+        # Under weather the fan starts hundreds of times, and each length of step takes a factorization.
+        self.step = self._fixed_step or min(self.step, self._first_step * (100 if self._is_under_weather else 1))
+        self._is_linearized, self._unchecked = False, 0
 
     def resume(self, snapshot: Snapshot, step: float, steps: int) -> None:
         self.snapshot, self.step, self.steps = snapshot, step, steps
@@ -173,56 +187,66 @@ class Stepper:
         count = math.ceil(remaining / self.step * (1 - 1e-9) - (0 if self._fixed_step else 0.1))
         step = remaining if count <= 1 else self.step if self._fixed_step else remaining / count
         reached, error = self._take(stop if count <= 1 else start + step)
+        if self._is_under_weather and self.snapshot.rate is None:
+            return reached  # What a jump sets off at once dies away, and the first method cannot tell it from an error.
         if self._fixed_step:
             self.step = min(self._fixed_step, 2 * self.step)
             return reached
-        mean, largest = self.system.size(error)
+        # Where the weather's rows are far shorter than the steps could be, a look at the error now and then is enough.
+        if self._unchecked and count <= 1 and next_output > stop + 2 * step and step < 1.01 * self._checked_step:
+            self._unchecked -= 1
+            return reached
+        # Passing the estimate through the Newton matrix keeps stiff components from inflating it.
+        mean, largest = self.system.size(self.system.correct(error))
         # A local error that is far from the next output spreads out before anyone sees it.
         excess = _CAUTION * max(mean, largest * step / max(next_output - start, step)) / self.tolerance
-        factor = min(6.0, max(0.1, 0.9 * max(excess, 1e-10) ** -0.25))
+        factor = min(6.0, max(0.1, 0.9 * max(excess, 1e-10) ** (-1 / self._tableau.order)))
         _log.debug("  a step of %.3g s from %.6g s: its error is %.2g of that allowed", step, start, excess)
+        self._unchecked, self._checked_step = _MOST_UNCHECKED * (self._is_under_weather and excess < 0.3), step
         if excess > 1:
             self.step, self.rejections = step * min(factor, 0.7), self.rejections + 1
             return None
-        if count <= 1 and step < self.step:
+        if count <= 1 and step < self.step and not self._is_under_weather:
             self.imposed_error = math.hypot(self.imposed_error, mean)
         if factor >= (2.0 if self.system.is_large else 1.2) or factor < 0.95:
             self.step = max(step * factor, self.step if factor > 1 else 0.0)
         return reached
 
     def _take(self, end: float) -> tuple[Snapshot, Floats]:
-        """One step from the current snapshot: the snapshot reached, and an estimate of its error."""
+        """One step from the current snapshot: the snapshot reached, and its error as a residual."""
         start, step = self.snapshot, end - self.snapshot.time
-        tableau = STARTING if start.rate is None else RUNNING
-        shift = 1 / (DIAGONAL * step)
+        tableau = self._tableau
+        shift = 1 / (tableau.diagonal * step)
         shift = self._shift if math.isclose(shift, self._shift, rel_tol=1e-9) else shift
+        is_due = self._is_linearized and self._wasted >= self.system.jacobian_cost
         if not self._is_linearized:
             self._linearize(self.inside(start.time), start.state, shift)
-        elif shift != self._shift:
+        elif shift != self._shift and not is_due:
             self._factorize(shift)
         # By the factorized shift itself, or what is stored would drift by their difference.
-        step = 1 / (DIAGONAL * shift)
+        step = 1 / (tableau.diagonal * shift)
         states: list[Any] = [start.state, 0.0 if start.rate is None else start.rate, step]
         stores: list[Any] = [start.stored, 0.0 if start.gain is None else start.gain, step]
         for stage in tableau.stages:
             time = self.inside(start.time + (end - start.time) * stage.share)
             known_state, guess = stage.state.of(*states)
-            if len(states) == 3 and self._wasted >= self.system.jacobian_cost:
-                self._linearize(time, guess, shift)
+            if len(states) == 3 and is_due:
+                self._linearize(time, guess, shift, is_routine=True)
             state, stored = self._solve_stage(time, guess, known_state, *stage.stored.of(*stores))
             states.append(state)
             stores.append(stored)
         self._wasted = max(self._wasted - len(tableau.stages) - 1, 0)
         (rate,), (gain, error) = tableau.state.of(*states), tableau.stored.of(*stores)
-        # Passing the estimate through the Newton matrix keeps stiff components from inflating it.
-        return Snapshot(end, state, stored, rate, gain), self.system.correct(error)
+        return Snapshot(end, state, stored, rate, gain), error
 
-    def _linearize(self, time: float, state: Floats, shift: float) -> None:
+    def _linearize(self, time: float, state: Floats, shift: float, *, is_routine: bool = False) -> None:
         self._is_linearized, self.jacobians = False, self.jacobians + 1
         with timed("Jacobians"):
-            self.system.linearize(time, state)
+            self.system.linearize(time, state, is_routine=is_routine)
         self._factorize(shift)
-        self._is_linearized, self._contraction, self._wasted = True, 1.0, 0
+        self._is_linearized, self._wasted = True, 0
+        # A Jacobian that is renewed in every step does as well as the last did.
+        self._contraction = self._contraction if is_routine and not self.system.jacobian_cost else 1.0
 
     def _factorize(self, shift: float) -> None:
         self._shift = math.nan
@@ -268,8 +292,8 @@ class Stepper:
                     break
                 if self._contraction > 1:
                     state = before
-                self._linearize(time, state, shift)
-                previous = math.inf
+                self._linearize(time, state, shift, is_routine=renewals == 1 and not system.jacobian_cost)
+                self._contraction, previous = 1.0, math.inf
         raise StepFailure(f"the equations could not be solved at {time:.6g} s, however short the step")
 
     def converge_fully(self) -> None:

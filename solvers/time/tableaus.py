@@ -9,8 +9,6 @@ from ...model.arrays import Floats
 from ..tracing.programs import Traced
 from ..tracing.symbols import dot
 
-DIAGONAL = 1 / 4
-
 
 class Combination:
     """Weighted sums over a step's course: the start, its rate times the step, and each stage's distance from the start.
@@ -36,18 +34,22 @@ class Stage:
 
 @dataclass(frozen=True)
 class Tableau:
-    """A stiffly accurate method of order 4, with an embedded one of order 3."""
+    """A stiffly accurate method, and an embedded one. Their difference grows with the step to the power `order`."""
 
+    diagonal: float
+    order: int
     stages: list[Stage]
     # Of the state: its last rate. Of what is stored: the same, and the error times the shift.
     state: Combination
     stored: Combination
 
 
-def _tableau(*butcher: list[float], forecasts: list[tuple[int, ...]] | None = None) -> Tableau:
+def _tableau(
+    diagonal: float, order: int, *butcher: list[float], forecasts: list[tuple[int, ...]] | None = None
+) -> Tableau:
     """From the rows left of the diagonal, and the embedded weights. With no forecasts, a stage starts from the last."""
     *rows, embedded = butcher
-    matrix = DIAGONAL * np.eye(len(embedded))
+    matrix = diagonal * np.eye(len(embedded))
     matrix[0, 0] = 1
     for stage, row in enumerate(rows, 1):
         matrix[stage, :stage] = row
@@ -59,8 +61,10 @@ def _tableau(*butcher: list[float], forecasts: list[tuple[int, ...]] | None = No
         guess = _forecast(times, stage, forecasts[stage - 1]) if forecasts else course[stage] * (stage > 1)
         known = course[0] + row @ rates[:stage]
         stages.append(Stage(times[stage], Combination(known, course[0] + guess), Combination(known)))
-    error = (matrix[-1] - embedded) @ rates / DIAGONAL
-    return Tableau(stages, Combination(rates[-1], as_rates=True), Combination(rates[-1], error, as_rates=True))
+    error = (matrix[-1] - embedded) @ rates / diagonal
+    return Tableau(
+        diagonal, order, stages, Combination(rates[-1], as_rates=True), Combination(rates[-1], error, as_rates=True)
+    )
 
 
 def _forecast(times: list[float], stage: int, earlier: tuple[int, ...]) -> Floats:
@@ -78,7 +82,9 @@ def _forecast(times: list[float], stage: int, earlier: tuple[int, ...]) -> Float
 
 
 # Hairer and Wanner's SDIRK4 needs no derivative to start from, so it takes the step after a jump.
-STARTING = _tableau(
+_SDIRK4 = _tableau(
+    1 / 4,
+    4,
     [0],
     [0, 1 / 2],
     [0, 17 / 50, -1 / 25],
@@ -87,7 +93,8 @@ STARTING = _tableau(
     [0, 59 / 48, -17 / 96, 225 / 32, -85 / 12, 0],
 )
 # Kennedy and Carpenter's ESDIRK4(3)6L has stage order 2, and so loses less accuracy at stiff boundaries.
-RUNNING = _tableau(
+_ESDIRK4 = _tableau(
+    1 / 4, 4,
     [1 / 4],
     [8611 / 62500, -1743 / 31250],
     [5012029 / 34652500, -654441 / 2922500, 174375 / 388108],
@@ -96,3 +103,12 @@ RUNNING = _tableau(
     [4586570599 / 29645900160, 0, 178811875 / 945068544, 814220225 / 1159782912, -3700637 / 11593932, 61727 / 225920],
     forecasts=[(0,), (0, 1), (0, 1, 2), (0, 1, 2), (1, 2, 4)],
 )  # fmt: skip
+# Where hourly weather ends every step, two stages are enough: Alexander's method, and then TR-BDF2.
+_GAMMA, _WEIGHT = 1 - 0.5**0.5, 0.125**0.5
+_SDIRK2 = _tableau(_GAMMA, 2, [0], [0, 1 - _GAMMA], [0, 0.5, 0.5])
+_TR_BDF2 = _tableau(
+    _GAMMA, 3, [_GAMMA], [_WEIGHT, _WEIGHT], [(1 - _WEIGHT) / 3, (1 + 3 * _WEIGHT) / 3, _GAMMA / 3],
+    forecasts=[(0,), (0, 1)],
+)  # fmt: skip
+# By their order, the method for the step after a jump, and that for all others.
+TABLEAUS = {4: (_SDIRK4, _ESDIRK4), 2: (_SDIRK2, _TR_BDF2)}

@@ -52,11 +52,13 @@ class Traced:
         """`into` holds arrays for the first results."""
         if not self._results:
             self._record(arguments)
+        if self._has_tuples:
+            arguments = _flat(arguments)
         nodes, others = arguments[0].shape[-1], self._last
         if others is None:
             others = [_empty(*result, nodes) for result in self._results[len(into) :]]
             self._last = others if self._overwrites else None
-        if self._run(nodes, *(_flat(arguments) if self._has_tuples else arguments), *into, *others):
+        if self._run(nodes, *arguments, *into, *others):
             raise ConditionViolated
         return self._as_returned([*into, *others])
 
@@ -83,11 +85,11 @@ class Traced:
         self._results = [(part.shape, layout) for part, layout in zip(outputs, layouts, strict=True)]
 
 
-def _flat(arguments: tuple[Any, ...]) -> list[Any]:
+def _flat(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     flat: list[Any] = []
     for argument in arguments:
         flat += argument if isinstance(argument, tuple) else (argument,)
-    return flat
+    return tuple(flat)
 
 
 def _empty(shape: tuple[int, ...], layout: Any, nodes: int) -> Any:

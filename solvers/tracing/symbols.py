@@ -193,7 +193,7 @@ def as_written(*values: Any) -> Iterator[None]:
 
 def dot(lefts: Iterable[Any], rights: Iterable[Any], start: Any = 0.0, sign: int = 1) -> Any:
     """start ± Σ left × right, which the interpreter does far quicker than its single terms."""
-    offset, weights, singles, pairs = 0.0, [], [], []
+    offset, pairs, terms = 0.0, [], dict[Symbol, float]()
     for left, right in ((sign, start), *zip(lefts, rights, strict=True)):
         left, right = (right, left) if isinstance(left, Symbol) else (left, right)
         if isinstance(left, Symbol):
@@ -202,8 +202,8 @@ def dot(lefts: Iterable[Any], rights: Iterable[Any], start: Any = 0.0, sign: int
             factor, (weight, base, constant) = sign * float(left), _as_affine(right)
             offset += factor * constant
             if base is not None:
-                weights.append(factor * weight)
-                singles.append(base)
+                terms[base] = terms.get(base, 0.0) + factor * weight
+    singles, weights = list(terms), list(terms.values())
     if len(singles) + len(pairs) // 2 > 1:
         operands = (*singles, *pairs)
         return operands[0].recording.symbol("dot", operands, (offset, sign, *weights))

@@ -24,6 +24,9 @@ RELEASED = Path(__file__).with_name("format_1")
 SURFACE = json.loads((RELEASED / "surface.json").read_text())
 # In the drying bed, the mean was weighted by the first heat capacity, and the front's time left out latent heat.
 CORRECTED = {"column": ("mean_temperature", "time_to_target_temperature", "front_time", *OF_A_HEATED_FAN)}
+# On a fixed mesh, the cells at a duct's edge were as large as the rest, and the air's paths and pressure were off.
+OVER_A_DUCT = ("pressure_drop", "outlet_temperature", "p.air_temperature")
+CORRECTED["bin"] = (*OVER_A_DUCT, "fan_power", "fan_energy", "pressure", "velocity")
 
 
 @pytest.fixture
@@ -56,6 +59,13 @@ def test_a_case_and_its_material_give_the_same_columns_and_answers(folder, name)
     grainfem.run(f"{name}.toml", name)  # It may replace the release's own files.
     assert_as_released(name, folder / name)
     assert set(SURFACE["check"][name]) <= grainfem.check(f"{name}.toml").keys()
+
+
+def test_a_fixed_mesh_over_a_duct_is_nearer_the_truth_than_it_was(folder):
+    old, new = grainfem.open_result(RELEASED / "bin"), grainfem.run("bin.toml")
+    fine = grainfem.run(grainfem.load("bin.toml").with_values({"solver.mesh_size": None, "solver.tolerance": 1e-3}))
+    for name in OVER_A_DUCT:
+        assert np.abs(new[name] - fine[name]).max() < np.abs(old[name] - fine[name]).max() / 2, name
 
 
 @pytest.mark.parametrize(("name", "ranks"), [("kernel", 1), ("column", 2)])

@@ -70,9 +70,16 @@ def _permit_by_air(bed: Bed) -> Signal:
 class Fan:
     """Each rule is a relay of its own, and the fan runs while all of them are on. With no rules it always runs."""
 
-    def __init__(self, bed: Bed) -> None:
+    def __init__(self, bed: Bed, replayed: Sequence[float] | None = None) -> None:
+        """It starts and stops at the `replayed` times instead, if there are any."""
         self._bed, self.schedule = bed, _permit_by_air(bed)
         self._on_probes = [pair for pair in zip(bed.case.control, bed.watched, strict=True) if pair[1].probe]
+        if replayed is not None:
+            times = np.union1d([0.0], replayed)
+            self._on_probes, self.schedule = (
+                [],
+                stepwise(times, (np.searchsorted(replayed, times, "right") % 2).tolist()),
+            )
         self._relays = [False] * len(self._on_probes)
         self.watches_grain = bool(self._on_probes)
         is_relative = any(rule.relative_to_inlet for rule in bed.case.control)

@@ -1,28 +1,26 @@
 """How the air finds its way through a bed, and the pressure that it takes."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import basix
 import numpy as np
-from dolfinx import fem
 
+from ....geometry.beds import Face
 from ....model.air.moist import AirProperties
 from ....model.arrays import Floats
 from ....model.errors import SolveError
 from ...fem.air_space import AirSpace
-from ...fem.points import Points
-from ...forms.airflow import AirflowForms, StreamSolver, curl, stream_function
-from ...forms.bed_air import Operator, advection
-from ...physics.bulk.resistance import resistance
+from ...forms.airflow import PressureSolver, gradient_matrix, nodes_on
+from ...forms.bed_air import Operator, advection, upwind_advection
 from ...runtime.parallel import Comm, global_sum
 from ...runtime.progress import timed
 from ..problem import Bed
 
 _log = logging.getLogger(__name__)
+_MOST_ITERATIONS = 100
+# The resistance grows at most as the speed does, so with this share of each change the error falls to a third.
+_RELAXATION = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +55,10 @@ type Airflow = tuple[list[FlowField], Speeds]
 
 
 def _in_column(space: AirSpace, directions: list[int]) -> Airflow:
-    shape, operator = space.shape, advection(space, fem.Constant(space.mesh, np.ones(1)))
+    shape = space.shape
     field = FlowField(
         flow=1.0,
-        advection={direction: operator(direction) for direction in directions},
+        advection={direction: upwind_advection(space, direction) for direction in directions},
         velocity=np.full((space.layout.owned, 1), 1 / shape.plan_area),
         pressure=1 - space.coordinates[:, 0] / shape.height,
     )
@@ -68,63 +66,65 @@ def _in_column(space: AirSpace, directions: list[int]) -> Airflow:
     return [field], Speeds(space.comm, field.velocity[:1], space.porosities[:1], volume)
 
 
-def _weight(space: AirSpace, points: Points) -> Floats:
-    return space.shape.weight[0] + space.shape.weight[1] * points.coordinates[:, 0]
+class _ForcedFlow:
+    """From the inlets, which have one pressure, to the outlets. Each rate starts from the paths of the last."""
 
+    def __init__(self, bed: Bed, space: AirSpace) -> None:
+        self._bed, self._space, self._gradient = bed, space, gradient_matrix(space)
+        self._is_inlet, self._is_outlet = (nodes_on(space, space.faces == face) for face in (Face.INLET, Face.OUTLET))
+        self.porosity = space.porosities[space.cells.regions, None] + 0 * space.cell_volumes
+        # For 1 m³/s, as [cell, node].
+        self.speed = np.full(space.nodes.shape, 1 / space.shape.plan_area)
 
-def _flux(space: AirSpace, stream: Any, points: Points) -> Floats:
-    """The velocity at the same points in each cell."""
-    functions = stream.function_space
-    nodal = stream.x.array[functions.dofmap.list[: len(space.nodes)]]
-    gradients = points.gradients(functions.ufl_element().basix_element, nodal)
-    return gradients[:, ::-1] * [1, -1] / _weight(space, points)[:, None]
+    def _outflow(self, velocity: Floats) -> Floats:
+        """∫ q·∇v from this rank's cells, which sums to 0 at all nodes but those of the openings."""
+        found: Floats = (velocity * self._space.cell_volumes).ravel() @ self._gradient
+        return found
 
+    def _solve_darcy(self, resistance: Floats) -> None:
+        def velocity_of(pressure: Floats) -> Floats:
+            found: Floats = -(self._gradient @ pressure).reshape(-1, *resistance.shape) / resistance
+            return found
 
-def _interpolation(source: Any, target: Any) -> Callable[[], None]:
-    """What interpolates a function onto the same mesh, or onto another of the same bed."""
-    mesh, interpolate = target.function_space.mesh, partial(target.interpolate, source)
-    if source.function_space.mesh is not mesh:
-        cells = np.arange(mesh.topology.index_map(2).size_local, dtype=np.int32)
-        owners = fem.create_interpolation_data(target.function_space, source.function_space, cells, 1e-9)
-        if global_sum(mesh.comm, (np.asarray(owners.src_owner) < 0).sum()):  # DOLFINx would leave such a point at zero.
-            raise SolveError("the airflow could not be carried over to the grain's mesh")
-        interpolate = partial(target.interpolate_nonmatching, source, cells, owners)
+        with PressureSolver(self._space, resistance, self._is_inlet | self._is_outlet) as solver:
+            self._pressure = self._is_inlet + solver.solve(self._outflow(velocity_of(self._is_inlet.astype(float))))
+        velocity = velocity_of(self._pressure)
+        self._velocity = velocity / global_sum(self._space.comm, self._outflow(velocity) @ self._is_outlet)
+        self.speed = np.linalg.norm(self._velocity, axis=0)
 
-    def carry() -> None:
-        interpolate()
-        target.x.scatter_forward()
+    def solve(self, flow: float, accuracy: float) -> None:
+        """By Kačanov's method: Darcy's law, with the resistance at the speeds of the last iteration."""
+        bed, space, air = self._bed, self._space, self._bed.kernel.stream.properties(0.0)
+        resistance = bed.resistance(air, flow * self.speed, self.porosity)
+        for count in range(1, _MOST_ITERATIONS):
+            self._solve_darcy(resistance)
+            mismatch = np.log(bed.resistance(air, flow * self.speed, self.porosity) / resistance)
+            square = global_sum(space.comm, (space.cell_volumes * mismatch**2).sum()) / space.shape.volumes()[0]
+            if square <= accuracy**2:
+                _log.info("airflow at %.4g m³/s: %d iterations", flow, count)
+                return
+            resistance = resistance * np.exp(_RELAXATION * mismatch)
+        raise SolveError(f"the airflow at {flow:g} m³/s did not converge; check bed.resistance")
 
-    return carry
+    def field(self, flow: float, directions: list[int]) -> FlowField:
+        space, velocity, outflow = self._space, np.moveaxis(self._velocity, 0, -1), self._outflow(self._velocity)
+        # Where the air all but stands still, as under a peak, the discrete flow may turn. No fresh air enters there.
+        openings = -outflow * self._is_inlet, outflow * self._is_outlet
+        operators = {sign: advection(space, sign * velocity, *openings[::sign]) for sign in directions}
+        at_nodes = np.column_stack([space.averaged(component) for component in self._velocity])
+        return FlowField(flow, operators, at_nodes, self._pressure[: space.layout.owned])
 
 
 def _solved(bed: Bed, space: AirSpace, finer: AirSpace, flows: list[float], directions: list[int]) -> Airflow:
-    """In a bin or a section, up to the first flow that does not converge."""
-    model, law = bed.settings.resistance.model, bed.flow_law(bed.kernel.stream.properties(0.0))
-    forms, typical = AirflowForms(finer, model), 1 / space.shape.plan_area
-    forms.law.value = np.array(law, dtype=float)
-    stream, pressure, on_finer = stream_function(space), fem.Function(space.scalars), fem.Function(finer.scalars)
-    problem, operator = forms.problem(bed.case.solver.tolerance), advection(space, curl(stream))
-    reference, rule = basix.make_quadrature(basix.CellType.quadrilateral, 5)
-    nodes, points = Points(space.cells, space.element.points), Points(finer.cells, reference)
-    fields, speeds = [], []
-    with StreamSolver(finer, forms.flux) as streams:
-        pairs = (streams.stream, stream), (forms.unknown.sub(1), on_finer), (on_finer, pressure)
-        interpolations = [_interpolation(*pair) for pair in pairs]
-        for flow in flows:
-            forms.rate.value, forms.unit.value = flow, resistance(model, law, flow * typical, law.porosity) * typical
-            problem.solve()
-            _log.info("airflow at %.4g m³/s: %d Newton iterations", flow, problem.solver.getIterationNumber())
-            if problem.solver.getConvergedReason() <= 0:
-                break  # An error would keep SNES alive, and all ranks must free it together.
-            streams.solve()
-            for carry in interpolations:
-                carry()
-            shares = pressure.x.array[: space.layout.owned] / forms.inlet_pressure.x.array[0]
-            advections = {direction: operator(direction) for direction in directions}
-            fields.append(FlowField(flow, advections, space.at_nodes(_flux(space, stream, nodes)), shares))
-            speeds.append(np.linalg.norm(_flux(finer, streams.stream, points), axis=1))
-    volume = _weight(finer, points) * np.abs(np.linalg.det(points.jacobians)) * np.tile(rule, len(finer.nodes))
-    return fields, Speeds(finer.comm, np.array(speeds), finer.porosities[points.regions], volume)
+    for_grain, tolerance = _ForcedFlow(bed, space), min(bed.case.solver.tolerance, 1e-2)
+    for_drop, fields, speeds = for_grain if finer is space else _ForcedFlow(bed, finer), [], []
+    for flow in flows:
+        for_grain.solve(flow, 0.1 * tolerance)
+        if for_drop is not for_grain:
+            for_drop.solve(flow, 0.1 * tolerance**0.5)
+        fields.append(for_grain.field(flow, directions))
+        speeds.append(for_drop.speed.ravel())
+    return fields, Speeds(finer.comm, np.array(speeds), for_drop.porosity.ravel(), finer.cell_volumes.ravel())
 
 
 def _flows_to_solve(bed: Bed, count: int) -> list[float]:
@@ -143,7 +143,7 @@ def _flows_to_solve(bed: Bed, count: int) -> list[float]:
 
 @timed("airflow")
 def airflow(bed: Bed, space: AirSpace, finer: AirSpace, count: int) -> Airflow:
-    """It is solved on the `finer` space, which may be the same.
+    """The pressure drop is found on the `finer` space, which may be the same.
 
     The last is kept with the space, since most keys that a fit varies leave it as it is.
     """
@@ -152,7 +152,4 @@ def airflow(bed: Bed, space: AirSpace, finer: AirSpace, count: int) -> Airflow:
         return space.cached("flow", directions, lambda: _in_column(space, directions))
     flows, air = _flows_to_solve(bed, count), bed.kernel.stream.properties(0.0)
     key = finer, flows, directions, bed.settings.resistance, bed.specific_surface, float(air.viscosity / air.density)
-    fields, speeds = space.cached("flow", key, lambda: _solved(bed, space, finer, flows, directions))
-    if len(fields) < len(flows):
-        raise SolveError(f"the airflow at {flows[len(fields)]:g} m³/s did not converge; check bed.resistance")
-    return fields, speeds
+    return space.cached("flow", key, lambda: _solved(bed, space, finer, flows, directions))

@@ -9,38 +9,21 @@ from scipy import sparse
 from ....model.arrays import Floats
 from ...fem.air_space import AirSpace
 from ...fem.algebra import LinearSolver, Matrix, Resource
-from .downwind import DownwindSolver, downwind_order, factorized
 
 
 class AirMatrix(Resource):
-    """Its entries are [equation, field, pair of nodes], and its vectors [field, node].
+    """Its entries are [equation, field, pair of nodes], from this rank's cells. Its vectors are [field, owned node]."""
 
-    PETSc gets the nodes in the order in which the air passes them, in which advection is a triangular matrix.
-    """
-
-    def __init__(
-        self, space: AirSpace, fields: int, advection: sparse.csr_array, others: Sequence[sparse.csr_array]
-    ) -> None:
-        self._space, self._fields, layout = space, fields, space.layout
-        width, owned = layout.with_ghost_count, np.arange(layout.owned)
-        pattern = sparse.eye_array(layout.owned, width, format="csr") + sum(map(abs, others), abs(advection))
+    def __init__(self, space: AirSpace, fields: int, operators: Sequence[sparse.csr_array]) -> None:
+        self._space, self._fields, count = space, fields, space.layout.with_ghost_count
+        pattern = sum(map(abs, operators), sparse.eye_array(count, format="csr"))
         pattern.sort_indices()
         # For each pair, its second node; and the pairs of each node with itself.
         self.columns = pattern.indices
-        self._pairs = np.repeat(owned, np.diff(pattern.indptr)) * width + pattern.indices
-        self.diagonal = np.searchsorted(self._pairs, owned * (width + 1))
-
-        downwind = downwind_order(advection, space.nodes)
-        self._to_petsc = np.add.outer(downwind, layout.owned * np.arange(fields)).ravel()
-        self._from_petsc = np.argsort(self._to_petsc)
-        first = space.scalars.dofmap.index_map.local_range[0]
-        numbers = layout.with_ghosts(first + np.argsort(downwind).astype(float)).astype(int)
-        # A matrix of the pairs' own numbers, from 1, shows where the new order takes each.
-        numbered = np.arange(1, 1 + len(self._pairs)), numbers[pattern.indices], pattern.indptr
-        ordered = sparse.csr_array(numbered, shape=(layout.owned, layout.size))[downwind].sorted_indices()
-        self._blocks = ordered.indptr.astype(PETSc.IntType), ordered.indices.astype(PETSc.IntType)
-        self._entry_order = np.add.outer(ordered.data - 1, len(self._pairs) * np.arange(fields**2)).ravel()
-        self._solver: LinearSolver | DownwindSolver | None = None
+        self._pairs = np.repeat(np.arange(count), np.diff(pattern.indptr)) * count + pattern.indices
+        self.diagonal = np.searchsorted(self._pairs, np.arange(count) * (count + 1))
+        self._blocks = pattern.indptr.astype(PETSc.IntType), pattern.indices.astype(PETSc.IntType)
+        self._solver: LinearSolver | None = None
 
     def by_pair(self, matrix: sparse.sparray) -> Floats:
         """The entries of one of the matrices that made the pattern."""
@@ -48,24 +31,31 @@ class AirMatrix(Resource):
         entries[np.searchsorted(self._pairs, given.row.astype(np.int64) * matrix.shape[1] + given.col)] = given.data
         return entries
 
-    def factorize(self, entries: Floats) -> None:
-        values = entries.ravel()[self._entry_order]
-        if self._solver is None:
-            size, csr = (self._space.layout.owned * self._fields, None), (*self._blocks, values)
-            self._petsc = PETSc.Mat().createBAIJ((size, size), self._fields, csr=csr, comm=self._space.comm)
-            matrix, is_column = Matrix(self._petsc), self._space.shape.dimension == 1
-            self._solver = factorized(matrix, banded=True) if is_column else DownwindSolver(matrix)
-        else:  # The solver notices, and factorizes again on the same pattern.
-            self._petsc.setValuesBlockedCSR(*self._blocks, values)
-            self._petsc.assemble()
+    def _create(self) -> None:
+        space, size = self._space, (self._space.layout.owned * self._fields, None)
+        counts = space.layout.collected(np.diff(self._blocks[0]).astype(float)).astype(PETSc.IntType)
+        room = np.minimum(counts, space.layout.owned), np.minimum(counts, space.layout.size - space.layout.owned)
+        self._petsc = PETSc.Mat().createBAIJ((size, size), self._fields, nnz=room, comm=space.comm)
+        numbers = space.scalars.dofmap.index_map.local_to_global(np.arange(len(self.diagonal), dtype=np.int32))
+        to_global = PETSc.LGMap().create(numbers.astype(PETSc.IntType), self._fields, space.comm)
+        self._petsc.setLGMap(to_global, to_global)
+        to_global.destroy()
 
-    @property
-    def is_direct(self) -> bool:
-        return self._solver is not None and self._solver.is_direct
+    def factorize(self, entries: Floats) -> None:
+        if self._solver is None:
+            self._create()
+        self._petsc.zeroEntries()
+        self._petsc.setValuesBlockedLocalCSR(*self._blocks, entries.reshape(self._fields**2, -1).T.ravel(), addv=True)
+        self._petsc.assemble()
+        # A solver notices new values, and factorizes again on the same pattern.
+        self._solver = self._solver or LinearSolver(
+            Matrix(self._petsc), np.zeros(0, dtype=int), symmetric=False, planar=self._space.dimension < 3,
+            banded=self._space.dimension == 1,
+        )  # fmt: skip
 
     def solve(self, load: Floats) -> Floats:
         assert self._solver is not None
-        return self._solver.solve(load.take(self._to_petsc)).take(self._from_petsc).reshape(load.shape)
+        return self._solver.solve(load.T.ravel()).reshape(-1, self._fields).T.copy()
 
     def close(self) -> None:
         if self._solver is not None:

@@ -96,7 +96,7 @@ class AirSupply:
         flow, *others = numbers.ravel().tolist()
         flow, air = flow * self.fan.is_running, AirProperties(*others[:4])
         filled = float(self.bed.filled(time)) if self.bed.full_at else 1.0
-        transfer = Transfer(*self._transfer(flow, self.speeds(flow), air), self.holds_grain(filled))
+        transfer = Transfer(*self._transfer(flow, self.speeds(flow) if flow else 0.0, air), self.holds_grain(filled))
         return Conditions(
             flow, self.weights(flow), outside[..., 0], others[4:], transfer, air, exchanges.ravel().tolist(), filled
         )

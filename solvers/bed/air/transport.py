@@ -39,10 +39,13 @@ class AirGains(NamedTuple):
 
 
 class AirJacobian(NamedTuple):
-    """The derivatives [equation, field, node] of what the air stores, and of what the boundary lets in."""
+    """The derivatives [equation, field, node] of what a node's air stores, loses, and lets in at the boundary."""
 
     stored: Floats
+    losses: Floats
     entering: Floats
+    # The conductance of each node to the bed's surroundings, which is a part of those.
+    sides: Floats
 
 
 class _DiscreteTerm(NamedTuple):
@@ -61,11 +64,10 @@ class _TermSum:
         for term, operator, outside in terms:
             loads = np.zeros((places, len(operator.drain)))
             loads[outside : outside + len(operator.loads)] = operator.loads
-            drain = np.pad(operator.drain, (0, operator.matrix.shape[1] - len(operator.drain)))
             # The term's matrix takes the nodes and then the places outside, and adds to the rows of its own equation.
             equation = sparse.eye_array(fields, 1, k=-air.fields.index(term.field))
             to_nodes.append(sparse.kron(equation, sparse.hstack([-operator.matrix, loads.T]), "csr"))
-            to_boundary.append(sparse.kron(equation, np.append(-drain, loads.sum(axis=1))[None], "csr"))
+            to_boundary.append(sparse.kron(equation, np.append(-operator.drain, loads.sum(axis=1))[None], "csr"))
         self._product = QuickProduct(sparse.block_array([to_nodes, to_boundary], format="csr"))
         # These are views of the product's own vectors.
         self._operands = [self._product.values.reshape(len(terms), -1)]
@@ -106,14 +108,19 @@ class AirTransport(Resource):
         self._sides = [
             space.cached(side, has_left, partial(_side_operators, space, side, has_left)) for side in bed.exchanges
         ]
+        # [with the fan on or off, side, node]
+        areas = [
+            [np.sum([part.drain for part in parts[:count]], axis=0) for parts in self._sides] for count in (1, None)
+        ]
+        self._side_areas = self._collected(np.reshape(areas, (2, -1, space.layout.with_ghost_count)))
         self.convection = NaturalConvection(bed, space) if bed.settings.natural_convection else None
 
         advection = [operator for flow in supply.flow_fields for operator in flow.advection.values()]
         operators = [*advection, *self._conduction.values(), *self._dispersion.values(), *chain(*self._sides)]
-        first, *others = (operator.matrix for operator in operators)
-        self.matrix = AirMatrix(
-            space, len(fields), first, others + ([self.convection.pattern()] if self.convection else [])
+        patterns = [operator.matrix for operator in operators] + (
+            [self.convection.pattern()] if self.convection else []
         )
+        self.matrix = AirMatrix(space, len(fields), patterns)
         self._entries = {operator: self.matrix.by_pair(operator.matrix) for operator in operators}
 
         places = _FIRST_SIDE + len(self._sides)
@@ -122,7 +129,9 @@ class AirTransport(Resource):
         self._inside, self._outside = np.split(self._inside_and_outside, [-places], axis=1)
         # For the conditions that were last asked about.
         self._now: Conditions | None = None
+        self._flux: Floats | None = None
         self._derivatives = Traced(self._derivatives_of)
+        self._circulating = Traced(lambda air: (self._pore_density * self._air.conserved(air),), overwrites=True)
 
     def _diffusion(self, name: str, by_region: Floats) -> dict[float, Operator]:
         """For each share of the height that is ever filled. The loads are the regions."""
@@ -163,6 +172,13 @@ class AirTransport(Resource):
     def _with_ghosts(self, air: Floats) -> Floats:
         return air if self._space.comm.size == 1 else np.array([self._space.layout.with_ghosts(row) for row in air])
 
+    def _collected(self, local: Floats) -> Floats:
+        """[..., owned node], from what each rank's cells add."""
+        if self._space.comm.size == 1:
+            return local
+        rows = [self._space.layout.collected(row) for row in local.reshape(-1, local.shape[-1])]
+        return np.reshape(rows, (*local.shape[:-1], self._space.layout.owned))
+
     def gains(self, now: Conditions, air: Floats) -> AirGains:
         """The next call overwrites them."""
         if self._now is not now:
@@ -171,11 +187,18 @@ class AirTransport(Resource):
         if self._sum is None:
             return AirGains(np.zeros(air.shape), np.zeros(len(air)))
         self._inside[:] = self._with_ghosts(air)
-        gains = self._sum(self._inside_and_outside, self._factors)
+        at_nodes, entering = self._sum(self._inside_and_outside, self._factors)
         if self.convection and not now.flow:
-            circulated = self.convection.gains(self.convection.flux(air[0]), self._air.conserved(self._inside))
-            gains.at_nodes[:] += self._pore_density[:, None] * circulated
-        return gains
+            (densities,) = self._circulating(np.ascontiguousarray(self._inside))
+            at_nodes += self.convection.gains(
+                self.convection.flux(self._inside[0]) if self._flux is None else self._flux, densities
+            )
+        return AirGains(self._collected(at_nodes), entering)
+
+    def hold_circulation(self, now: Conditions, air: Floats) -> None:
+        """Keep the present flow of natural convection, for a step that is too short to change it."""
+        if self.convection and not now.flow:
+            self._flux = self.convection.flux(self._space.layout.with_ghosts(air[0])).copy()
 
     def _derivatives_of(self, air: Symbols) -> tuple[Symbols, Symbols]:
         """Those of what each equation conserves, and of the quantity of each term."""
@@ -183,25 +206,27 @@ class AirTransport(Resource):
         moved = [quantities[term.quantity] for term in self._air.terms]
         return jacobian(self._air.conserved(air), air), jacobian(moved, air)
 
-    def linearize(self, now: Conditions, air: Floats, air_capacity: Floats) -> AirJacobian:
+    def linearize(self, now: Conditions, air: Floats, air_capacity: Floats) -> tuple[Floats, AirJacobian]:
+        """Also gives the derivatives of all the losses, as the entries of the `matrix`."""
         fields, owned, columns = len(air), air.shape[1], self.matrix.columns
-        of_conserved, of_terms = self._derivatives(np.ascontiguousarray(self._with_ghosts(air)))
-        self._losses, entering = np.zeros((fields, fields, len(columns))), np.zeros((fields, fields, owned))
+        air = np.ascontiguousarray(self._with_ghosts(air))
+        of_conserved, of_terms = self._derivatives(air)
+        losses, (strength, entering) = np.zeros((fields, fields, len(columns))), np.zeros((2, fields, *air.shape))
         for (term, operator, _), factor in self._acting(now):
             equation, derivative = self._air.fields.index(term.field), factor * of_terms[self._air.terms.index(term)]
-            self._losses[equation] += self._entries[operator] * derivative.take(columns, axis=1)
-            entering[equation] -= operator.drain * derivative[:, :owned]
+            losses[equation] += self._entries[operator] * derivative.take(columns, axis=1)
+            strength[equation] += operator.strength * derivative
+            entering[equation] -= operator.drain * derivative
         if self.convection and not now.flow:  # How the flow itself changes is left to the iteration.
             entries = self.matrix.by_pair(self.convection.matrix(self.convection.flux(air[0])))
-            self._losses += self._pore_density[:, None, None] * entries * of_conserved.take(columns, axis=2)
-        self._stored = air_capacity[:, None] * of_conserved[..., :owned]
-        return AirJacobian(self._stored, entering)
+            losses += self._pore_density[:, None, None] * entries * of_conserved.take(columns, axis=2)
+        of_nodes = self._collected(strength), self._collected(entering)
+        return losses, AirJacobian(air_capacity[:, None] * of_conserved[..., :owned], *of_nodes, self.sides(now))
 
-    def factorize(self, shift: float, to_grain: Floats) -> None:
-        """`to_grain` [equation, field, node] is how much more the grain takes for a change of the air."""
-        entries = self._losses.copy()
-        entries[:, :, self.matrix.diagonal] += shift * self._stored + to_grain
-        self.matrix.factorize(self._air.without_latent_heat @ entries.reshape(len(entries), -1))
+    def sides(self, now: Conditions) -> Floats:
+        """The conductance of each node to the bed's surroundings."""
+        found: Floats = np.dot(now.exchanges, self._side_areas[int(not now.flow)])
+        return found
 
     def close(self) -> None:
         self.matrix.close()

@@ -81,7 +81,7 @@ class LumpedSystem(BalanceSystem):
         stored, gain = self._exposed(self._balance, time, state, rate)
         return np.append(stored, state[self.count :]), np.append(gain, gain)
 
-    def linearize(self, time: float, state: Floats) -> None:
+    def linearize(self, time: float, state: Floats, *, is_routine: bool = False) -> None:
         self._of_kernel, self._of_exchange = self._exposed(self._linearize, time, state)
 
     def factorize(self, shift: float) -> None:

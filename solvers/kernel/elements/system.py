@@ -220,7 +220,7 @@ class ElementSystem(Resource, BalanceSystem):
         totals_gain = self._totals_rows @ sums[1:].ravel()
         return np.concatenate([sums[0], state[self._owned :]]), np.concatenate([sums[1] - sums[2], totals_gain])
 
-    def linearize(self, time: float, state: Floats) -> None:
+    def linearize(self, time: float, state: Floats, *, is_routine: bool = False) -> None:
         local, stored, capacity, loss = self._at(state), {}, {}, {}
 
         def differentiate() -> None:

@@ -1,9 +1,5 @@
-"""The resistance of a bed to the air:  −∇p = R(|u|) u,  where u is the superficial velocity.
+"""The resistance of a bed to the air:  −∇p = R(|u|) u,  where u is the superficial velocity."""
 
-The functions take arrays or UFL expressions alike.
-"""
-
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +24,7 @@ class FlowLaw(NamedTuple):
     slow_speed: Any
 
 
-def resistance(model: str, law: FlowLaw, speed: Any, porosity: Any, log1p: Callable[[Any], Any] = np.log1p) -> Any:
+def resistance(model: str, law: FlowLaw, speed: Any, porosity: Any) -> Any:
     """R, in Pa s/m². A law with no porosity in it changes between zones as Ergun's does."""
 
     def ergun(porosity: Any) -> Any:
@@ -42,7 +38,8 @@ def resistance(model: str, law: FlowLaw, speed: Any, porosity: Any, log1p: Calla
         return law.viscosity / law.permeability * ergun(porosity) / ergun(law.porosity)
     # The two published laws do not meet, so one gives way to the other smoothly, and the drop never falls with speed.
     slow_share = law.slow_speed**6 / (law.slow_speed**6 + speed**6)
-    blended = (1 - slow_share) * law.a / log1p(law.b * speed) + slow_share * law.slow_a / log1p(law.slow_b * speed)
+    usual, slow = law.a / np.log1p(law.b * speed), law.slow_a / np.log1p(law.slow_b * speed)
+    blended = (1 - slow_share) * usual + slow_share * slow
     return blended * speed * ergun(porosity) / ergun(law.porosity)
 
 

@@ -1,0 +1,46 @@
+"""The worst grain of a bin or a section: the value that only a small share of its volume passes.
+
+The very worst often lies in a corner where the air stands still. That holds hardly any grain, and no mesh settles it.
+"""
+
+import basix
+import numpy as np
+
+from ...model.arrays import Floats
+from ..fem.air_space import AirSpace
+from ..runtime.parallel import global_max, global_sum
+
+WORST_SHARE = 1e-3
+
+
+class WorstGrain:
+    """Each zone counts on its own, so that a small pocket of wet grain is never the share that is left out."""
+
+    def __init__(self, space: AirSpace) -> None:
+        self._space, cell = space, basix.CellType[space.cells.cell_type]
+        # Lobatto's points crowd towards a cell's sides, where the worst grain mostly lies in a thin layer.
+        points, weights = basix.make_quadrature(cell, 6 * space.degree, basix.QuadratureType.gll)
+        self._basis = space.element.tabulate(0, points)[0, :, :, 0].T
+        self._volumes = (space.cell_volumes / (self._basis @ weights)) @ self._basis * weights
+        self._zones = [np.flatnonzero(space.cells.regions == zone) for zone in range(len(space.porosities))]
+        self._of_cells = self._volumes.sum(axis=1)
+        self._allowed = WORST_SHARE * global_sum(
+            space.comm, np.array([self._of_cells[cells].sum() for cells in self._zones])
+        )
+
+    def __call__(self, nodal: Floats) -> float:
+        by_cell = self._space.by_cell(nodal)
+        lows, highs, worst = by_cell.min(axis=1), by_cell.max(axis=1), -np.inf
+        for cells, allowed in zip(self._zones, self._allowed, strict=True):
+            # It is at least what whole cells of that volume pass, so only a few cells need a closer look.
+            order = cells[np.argsort(-lows[cells])]
+            least = lows[order[self._of_cells[order].cumsum() >= allowed][:1]].max(initial=worst)
+            worst = float(global_max(self._space.comm, least))
+            cells = cells[highs[cells] > worst]
+            values = (by_cell[cells] @ self._basis).clip(lows[cells, None], highs[cells, None])
+            is_worse = values > worst
+            found = np.hstack(self._space.comm.allgather(np.array([values[is_worse], self._volumes[cells][is_worse]])))
+            values, volumes = found[:, np.argsort(-found[0])]
+            if volumes.sum() > allowed:
+                worst = float(np.interp(allowed, volumes.cumsum() - volumes / 2, values))
+        return worst
