@@ -1,9 +1,14 @@
 """The error estimate against the true error, over many more random cases than the test suite runs."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from measuring import at_most, note
 
 from grainfem.validation import nonlinear_cases, random_cases
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "stores"))
 
 
 def honesty(folder):
@@ -12,6 +17,12 @@ def honesty(folder):
 
 def nonlinear(folder):
     report([nonlinear_cases.trial(seed) for seed in range(150)])
+
+
+def nonlinear_bins(folder):
+    import random_bins
+
+    report([random_bins.trial(seed) for seed in range(12)])
 
 
 def report(trials):

@@ -73,7 +73,7 @@ DEEP_BED = DRYING | {
 
 
 def grain_bin(cells, conductivity=0.0):
-    """A bin 5 m in radius and 5 m deep on a partial floor, with a resolved kernel at four nodes of each cell."""
+    """A bin 5 m in radius and 5 m deep on a partial floor, with a kernel at nine nodes of each cell."""
     return COLUMN | {
         "bed": {"shape": "bin", "radius": 5, "height": 5, "porosity": 0.4, "inlets": [{"side": "floor", "to": 3}]}
         | {"conductivity": conductivity},

@@ -1,4 +1,4 @@
-"""Library crops at default settings, as whole commands: beside the first release, and beside a script."""
+"""Library crops at default settings, as whole commands: beside a release, and beside a script."""
 
 import json
 import shutil
@@ -11,24 +11,22 @@ from io import BytesIO
 from pathlib import Path
 
 import numpy as np
-import problems
-import pvlib
 import pyvista
 import tomlkit
-from measuring import at_least, at_most, case_file, cost_of, note
+from measuring import at_least, at_most, cost_of, note
 
 ROOT = Path(__file__).parents[1]
 SLOW = ROOT / "benchmarks/slow"
-FIRST_RELEASE = "146619a"
+FIRST_RELEASE, SECOND_RELEASE = "146619a", "98204c6"
 _PARTS = ("cases", "geometry", "model", "reporting", "solvers", "studies", "validation")
 
 
 @cache
-def released():
-    """A folder for PYTHONPATH, in which the first release lies as it would be installed."""
-    package = ROOT / "build/released/grainfem"
+def released(commit):
+    """A folder for PYTHONPATH, in which a release lies as it would be installed."""
+    package = ROOT / "build/released" / commit / "grainfem"
     shutil.rmtree(package.parent, ignore_errors=True)
-    for tree, paths in ((f"{FIRST_RELEASE}:app", ()), (FIRST_RELEASE, _PARTS)):
+    for tree, paths in ((f"{commit}:app", ()), (commit, _PARTS)):
         archive = subprocess.run(["git", "archive", tree, *paths], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(package, filter="data")
@@ -44,12 +42,12 @@ def run(folder, path, *changes, patience=None, status=(0,), **options):
     return cost_of(command, status=status, **options)
 
 
-def against_release(folder, name, path, target, warming):
+def against_release(folder, name, path, target, warming, commit=FIRST_RELEASE):
     """`warming` holds changes that make a short run on the same forms."""
-    before = {"changes": {"PYTHONPATH": str(released())}, "repeats": 1}
+    before = {"changes": {"PYTHONPATH": str(released(commit))}, "repeats": 1}
     run(folder, path, *warming, **before, status=(0, 1))
     old, new = run(folder, path, **before), run(folder, path, repeats=2)
-    at_least(f"{name}: speed over {FIRST_RELEASE}", old.seconds / new.seconds, target)
+    at_least(f"{name}: speed over {commit}", old.seconds / new.seconds, target)
     note(f"{old.seconds:.3g} s and {new.seconds:.3g} s")
     return new
 
@@ -78,23 +76,7 @@ def beds(folder):
     note(f"{probed.seconds:.3g} s")
     cost = against_release(folder, "idle_bin", SLOW / "idle_bin.toml", 5, quick)
     at_most("idle_bin: memory", cost.gigabytes, 1, "GB")
-    year = case_file(folder, problems.year_of_weather(folder))
-    against_release(folder, "a year of weather, fan always on", year, 3, ("time.end=2 d",))
-
-
-def stores(folder):
     at_most("moisture migration in an idle bin", run(folder, SLOW / "migration.toml", repeats=2).seconds, 30)
-    shutil.copy(SLOW / "year_in_a_bin.toml", year := Path(folder, "year.toml"))
-    shutil.copy(Path(pvlib.__file__).parent / "data/723170TYA.CSV", Path(folder, "greensboro.csv"))
-    rough = run(folder, year, "bed.daily_means=true", "solver.tolerance=0.05", repeats=1)
-    at_most("a year in a bin, with daily means at a tolerance of 0.05", rough.seconds, 180)
-    at_most("its memory", rough.gigabytes, 2, "GB")
-    # The whole year takes hours, so it is stopped at its target, and asked how far it got.
-    whole = run(Path(folder, "year"), year, patience=180, repeats=1)
-    at_most("a year in a bin, hour by hour at the default tolerance", whole.seconds, 180)
-    if (saved := Path(folder, "year/out/checkpoint/checkpoint.json")).exists():
-        state = json.loads(saved.read_text())
-        note(f"stopped on day {state['loop']['time'] / 86400:.0f} of level {len(state['solved'])}")
 
 
 def dryers(folder):

@@ -14,16 +14,18 @@ def main():
     import honesty
     import real_cases
     import scaling
+    import seasons
     import tracing
 
     groups = {
         group.__name__: group
         for group in (
-            real_cases.kernels, real_cases.beds, real_cases.shipped, real_cases.stores,
+            real_cases.kernels, real_cases.beds, real_cases.shipped, seasons.seasons, seasons.aeration,
+            seasons.column_year,
             real_cases.dryers, real_cases.cracking,
             against_peers.peers, commands.commands, commands.sweep, commands.weather,
             scaling.large_kernel, scaling.large_bin, scaling.many_rows, honesty.honesty, honesty.nonlinear,
-            combined.combined, tracing.tracing,
+            honesty.nonlinear_bins, combined.combined, tracing.tracing,
         )
     }  # fmt: skip
     parser = argparse.ArgumentParser(description=__doc__)

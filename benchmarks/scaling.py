@@ -27,9 +27,9 @@ def one_solve(folder, case, changes=None, ranks=1):
     return cost, json.loads(cost.output)
 
 
-def tenfold(name, small, large, ratio=10.0):
+def tenfold(name, small, large, ratio=10.0, limit=15):
     """Scaled to exactly ten times, where the meshes could not be."""
-    at_most(f"ten times the {name}: time", large[0] / small[0] * 10 / ratio, 15, "×")
+    at_most(f"ten times the {name}: time", large[0] / small[0] * 10 / ratio, limit, "×")
     at_most(f"ten times the {name}: memory", large[1] / small[1] * 10 / ratio, 12, "×")
 
 
@@ -64,7 +64,7 @@ def large_bin(folder):
     note(f"{size}: {large['solving']:.3g} s and {shared['solving']:.3g} s")
     tenfold(
         "bin's cells, per step", (small["solving"] / small["steps"], small_cost.gigabytes),
-        (large["solving"] / large["steps"], cost.gigabytes), large["cells"] / small["cells"],
+        (large["solving"] / large["steps"], cost.gigabytes), large["cells"] / small["cells"], 13,
     )  # fmt: skip
 
 

@@ -194,11 +194,11 @@ def _levels(task: Refinable, solve: Callable[[Any, str, _Outlook], Solution], le
     """Ever finer solutions, each with an estimate of its error, up to the limits of size."""
     case, shortest = task.problem.case, task.shortest
     previous: Converged | None = None
-    change = error = Discrepancy(0.0)
+    change = Discrepancy(0.0)
     for level in range(MAX_LEVELS):
         if (discretization := task.discretization(level, shortest)) is None:
             return
-        solution = solve(discretization, f"level {level}", outlook := _outlook(task, level, least_level, error))
+        solution = solve(discretization, f"level {level}", outlook := _outlook(task, level, least_level, previous))
         shortest = _resolving_crossings(task, shortest, solution)
         is_early = level == 0 and shortest < task.shortest / 10
         if is_early and (regraded := task.discretization(level, shortest)) != discretization:
@@ -228,8 +228,13 @@ def _compared(task: Refinable, fine: Solution, rough: Solution) -> tuple[Discrep
     )
 
 
-def _outlook(task: Refinable, level: int, least_level: int, last_error: Discrepancy) -> _Outlook:
-    levels, excess = max(1, least_level) - level, last_error.size / task.problem.case.solver.tolerance
+def _outlook(task: Refinable, level: int, least_level: int, last: Converged | None) -> _Outlook:
+    case, last_error = task.problem.case, last.error if last else Discrepancy(0.0)
+    may_stop = last and not case.is_typed("solver.tolerance") and task.is_next_long(last.solution)
+    levels, excess = (
+        max(1, least_level) - level,
+        last_error.size / (USEFUL_TOLERANCE if may_stop else case.solver.tolerance),
+    )
     if level < 2 or not 1 < excess < math.inf:
         return _Outlook(max(levels, 0))
     return _Outlook(max(levels, min(int(math.log(excess, _USUAL_GAIN)), 2)), last_error.name)

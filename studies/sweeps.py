@@ -85,7 +85,9 @@ def _points(case: Case, grid: Mapping[str, Any]) -> list[dict[str, Any]]:
 def _solved(case: Case, store: Path | None) -> dict[str, Any]:
     path = store and store / f"{fingerprint(case)}.json"
     try:
-        if path and (found := read_json(path, SWEEP_FORMAT))["release"] == release():
+        is_current = path and (found := read_json(path, SWEEP_FORMAT))["release"] == release()
+        # Typing the default tolerance changes no value of the case, but forbids stopping short of it.
+        if is_current and not (found.get("stopped_early") and case.is_typed("solver.tolerance")):
             return found | {"is_reused": True}
     except (InputError, KeyError):
         pass  # A missing or damaged point is simply solved again.
@@ -95,6 +97,7 @@ def _solved(case: Case, store: Path | None) -> dict[str, Any]:
         "version": metadata.version("grainfem"),
         "release": release(),
         "row": {"status": status_of(outcome)} | headline(outcome),
+        "stopped_early": outcome.best.is_good_enough,
         **warning_record(warnings_of(outcome)),
         "history": outcome.solution.table,
     }

@@ -55,6 +55,14 @@ class BedFields:
         is_here = signed[at] >= global_max(self._space.comm, signed[at])
         return Sample(np.full(int(is_here), value), lambda _: place_of(self._bed, self._space.coordinates[at]))
 
+    def overshoot(self, nodal: Floats, quantity: str) -> Floats:
+        """How far a field passes its bounds: at each point of a column, and in 2D in all but the worst share."""
+        values = nodal if self._space.is_continuous else self.on_lattice(nodal)
+        return self.in_bulk(np.abs(values - values.clip(*self.bounds[quantity])))
+
+    def in_bulk(self, excess: Floats) -> Floats:
+        return np.array([self._worst_grain(excess)]) if self._space.is_continuous else excess
+
     @cached_property
     def _worst_grain(self) -> WorstGrain:
         return WorstGrain(self._space)
@@ -66,20 +74,19 @@ class BedFields:
 
         A `cause` is a field whose swings this one follows. A sample that `is_fine` misses no peak within a cell.
         """
-        if self._space.is_continuous:
-            places = self._space.coordinates
-            return Sample(nodal.clip(*self.bounds[quantity]), lambda at: place_of(self._bed, places[at]))
-        on_lattice, points = self.on_lattice(nodal).clip(*self.bounds[quantity]), self._fine if is_fine else self.points
-        values = on_lattice
-        if points is not self.points:
-            values = points.values(self._space.element, self._space.by_cell(nodal)).clip(*self.bounds[quantity])
+        space, bounds = self._space, self.bounds[quantity]
         is_sorbed = self._bed.kernel.is_sorbing and quantity in ("temperature", "moisture")
-        if is_sorbed and (values != values.clip(*self._bed.ranges[quantity])).any():
+        driving = self._bed.ranges[quantity] if is_sorbed else bounds
+        if space.is_continuous and not (is_sorbed and global_max(space.comm, (nodal != nodal.clip(*driving)).any())):
+            return Sample(nodal.clip(*bounds), lambda at: place_of(self._bed, space.coordinates[at]))
+        points = self._fine if is_fine else self.points
+        values = points.values(space.element, space.by_cell(nodal)).clip(*bounds)
+        if is_sorbed and (space.is_continuous or (values != values.clip(*driving)).any()):
             # Sorption can take the grain past the values that drive it, so no bound shows what is a swing.
             # But a swing is about as large as its cell's highest term, and only what passes that counts.
-            swing = self._swing(on_lattice) + (0.0 if cause is None else self._swing(self.on_lattice(cause)))
-            by_cell = values.reshape(len(self._space.nodes), -1)
-            values = by_cell.clip(*self._bed.ranges[quantity]).clip(by_cell - swing, by_cell + swing).ravel()
+            swing = self._swing(nodal) + (0.0 if cause is None else self._swing(cause))
+            by_cell = values.reshape(len(space.nodes), -1)
+            values = by_cell.clip(*driving).clip(by_cell - swing, by_cell + swing).ravel()
         present = np.flatnonzero(self._bed.loads_by(time)[points.regions])
         return Sample(values[present], lambda at: place_of(self._bed, points.coordinates[present[at]]))
 
@@ -87,10 +94,17 @@ class BedFields:
     def _fine(self) -> Subdivision:
         return Subdivision(self._space.cells, 10 * self._space.degree) if self._space.degree > 1 else self.points
 
-    def _swing(self, on_lattice: Floats) -> Floats:
-        """[cell, 1]: twice the highest difference."""
-        order = max(1, self._space.degree)
-        return 2 * np.abs(np.diff(on_lattice.reshape(-1, order + 1), order))
+    @cached_property
+    def _even(self) -> Subdivision:
+        return Subdivision(self._space.cells, max(1, self._space.degree))
+
+    def _swing(self, nodal: Floats) -> Floats:
+        """[cell, 1]: twice the highest differences along each axis, on evenly spaced points."""
+        order, axes = max(1, self._space.degree), tuple(range(1, self._space.dimension + 1))
+        by_cell = self._even.values(self._space.element, self._space.by_cell(nodal)).reshape(
+            -1, *(order + 1 for _ in axes)
+        )
+        return 2 * np.sum([np.abs(np.diff(by_cell, order, axis)).max(axis=axes) for axis in axes], axis=0)[:, None]
 
     def of_grain_and_air(self, time: float, values: Floats, relaxed: Floats | None) -> dict[str, Floats]:
         """At the nodes."""

@@ -34,7 +34,8 @@ class _BedCurve:
         bed, solver = replace(bed, flow=Signal.constant(near)), bed.case.solver
         stepping = Stepping.at_level(solver, 0, bed.kernel.end, False)
         levels = (bed_discretization(bed, level, stepping, solver.mesh_size) for level in range(_LEVEL, -1, -1))
-        _, speeds = airflow(bed, *air_spaces_for(bed, next(filter(None, levels))), 1)
+        _, finer = air_spaces_for(bed, next(filter(None, levels)))
+        _, speeds = airflow(bed, finer, finer, 1)
         # The laws of resistance are linear in the air's density and viscosity, so three airs give all others.
         self._air = air = bed.kernel.stream.properties(0.0)
         flows = _MOST_EXPANSION * most * np.linspace(0, 1, _TABLE_POINTS) ** 2

@@ -222,10 +222,10 @@ class BedOutputs(Outputs):
         readings = self._kernels.readings(kernels)
         widths["vapor_density"] = widths.get("moisture", 1) / self._bed.air.isotherm_slope
         shown = [(field.name, readings[field.column("mean")]) for field in kernel.exchanged] + list(air.items())
-        pairs = [(name, fields.on_lattice(nodal)) for name, nodal in shown if name in widths]
-        excess = [np.abs(nodal - nodal.clip(*fields.bounds[name])) / widths[name] for name, nodal in pairs]
+        excess = [fields.overshoot(nodal, name) / widths[name] for name, nodal in shown if name in widths]
         if (humidity := air.get("humidity_ratio")) is not None:
-            excess.append(supersaturation(air["temperature"], humidity, kernel.pressure) / np.maximum(humidity, 1e-6))
+            past_saturation = supersaturation(air["temperature"], humidity, kernel.pressure)
+            excess.append(fields.in_bulk(past_saturation / np.maximum(humidity, 1e-6)))
         found = {"overshoot": Sample(np.concatenate(excess))}
         if self._system.transport.convection:
             speeds = np.linalg.norm(fields.circulation(time, values), axis=0)

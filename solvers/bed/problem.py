@@ -280,6 +280,11 @@ class Bed:
         return any(len(signal.knots) > _WEATHER_ROWS for signal in self.signals)
 
     @property
+    def follows_weather(self) -> bool:
+        """Whether it is a 2D store whose many steps are set by the weather's rows, so that each must be cheap."""
+        return self.is_store and self.has_weather and self.shape.dimension > 1
+
+    @property
     def first_aim(self) -> float:
         """The tolerance for which the first levels are made. In 2D, a run may stop early unless one is typed."""
         may_stop = self.shape.dimension > 1 and not self.case.is_typed("solver.tolerance")

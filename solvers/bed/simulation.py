@@ -40,7 +40,7 @@ from .worst_grain import WORST_SHARE
 
 # Unknowns times steps. A level with as many takes a few seconds, and the next about three times as long.
 _MUCH_WORK = 1e6
-_FINEST_OF_ORDER_2 = 3e-4
+_FINEST_OF_ORDER_2 = 1e-3
 
 
 def supply_for[S: AirSupply](bed: Bed, chosen: BedDiscretization, progress: Progress, kind: type[S]) -> S:
@@ -153,10 +153,10 @@ class BedSimulation(BulkSimulation):
             level = max(0, round(np.log10(1e-3 / solver.tolerance))) + as_fixed
         cell_size = solver.mesh_size and solver.mesh_size * (1 if as_fixed else 2)
         stepping = Stepping.at_level(solver, level, shortest, as_fixed)
-        # Under weather the rows set the steps, until so much is asked that the higher order pays.
-        tolerance = self.bed.first_aim * 0.4**level
-        if self.bed.is_store and self.bed.has_weather and not stepping.fixed_step and tolerance > _FINEST_OF_ORDER_2:
-            stepping = replace(stepping, order=2, tolerance=tolerance)
+        if self.bed.follows_weather and not stepping.fixed_step:
+            # The weather's rows set the steps, until so much is asked that the higher order pays.
+            tolerance = max(self.bed.first_aim * 0.4**level, 1e-12)
+            stepping = replace(stepping, order=2 if tolerance > _FINEST_OF_ORDER_2 else 4, tolerance=tolerance)
         return bed_discretization(self.problem, level, stepping, cell_size)
 
     def solve(

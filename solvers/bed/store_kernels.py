@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
+from numpy.polynomial import legendre
 from scipy.special import roots_jacobi
 
 from ...model.arrays import Floats, Integers
@@ -50,10 +50,18 @@ def suits_store(kernel: Kernel, shortest: float, front_time: float) -> bool:
     return is_slow and first_points(kernel, shortest) <= _MOST_FIRST_POINTS
 
 
-def _rule(inner: Floats, power: float) -> tuple[Floats, Floats]:
+def _lagrange(nodes: Floats, at: Floats) -> Floats:
+    """[value or slope, point, node]. SciPy's interpolator shuffles its nodes, so two ranks would round differently."""
+    span, degree = nodes[-1] - nodes[0], len(nodes) - 1
+    series = np.linalg.inv(legendre.legvander(2 * (nodes - nodes[0]) / span - 1, degree))
+    within = 2 * (at - nodes[0]) / span - 1
+    return np.array([legendre.legval(within, series).T, legendre.legval(within, legendre.legder(series)).T * 2 / span])
+
+
+def _rule(nodes: Floats, power: float) -> tuple[Floats, Floats]:
     """Points from 0 to 1, and the weights that integrate their polynomial times x to a power."""
-    at, weights = roots_jacobi(len(inner), 0, power)
-    return inner, weights / 2 ** (1 + power) @ BarycentricInterpolator(inner, np.eye(len(inner)))((at + 1) / 2)
+    at, weights = roots_jacobi(len(nodes), 0, power)
+    return nodes, weights / 2 ** (1 + power) @ _lagrange(nodes, (at + 1) / 2)[0]
 
 
 @dataclass(frozen=True)
@@ -81,9 +89,9 @@ class Collocation:
         table = np.zeros((2, len(radii), firsts[-1] + 1))
         for layer, of_layer in enumerate(nodes):
             power, at = 1 if layer else 2, radii[layers == layer]
-            lagrange = BarycentricInterpolator(of_layer**power, np.eye(len(of_layer)))
-            slopes = lagrange.derivative(at**power) * power * at[:, None] ** (power - 1)
-            table[:, layers == layer, firsts[layer] : firsts[layer + 1] + 1] = lagrange(at**power), slopes
+            lagrange = _lagrange(of_layer**power, at**power)
+            lagrange[1] *= power * at[:, None] ** (power - 1)
+            table[:, layers == layer, firsts[layer] : firsts[layer + 1] + 1] = lagrange
         smooth = np.array([[1 + 0 * radii, 1 - radii**2], [0 * radii, -2 * radii]]).swapaxes(1, 2)
         # The parabola takes the place of the innermost point's function, and the constant that of the surface's.
         table = np.concatenate([smooth, table[..., 1:-1]], axis=-1)

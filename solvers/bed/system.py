@@ -31,8 +31,7 @@ class BedSystem(Resource):
         self.ranges = kernel.step_ranges(self.bed.ranges)
         self.transport = AirTransport(supply)
         # The weather changes the exchange at each node from one step to the next, and a few functions make that cheap.
-        follows_weather = self.bed.is_store and self.bed.has_weather
-        is_plane = self.space.is_continuous
+        follows_weather, is_plane = self.bed.follows_weather, self.space.is_continuous
         self.jacobian_cost = 0.0 if follows_weather else math.inf if kernel.is_linear or is_plane else 2.0
         self._may_lag = is_plane and (follows_weather or not kernel.is_linear)
         self._air_solver = AirSolver(self.transport.matrix, self.bed.air.without_latent_heat, self._may_lag)

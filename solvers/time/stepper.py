@@ -144,7 +144,7 @@ class Stepper:
         """Forget the rates and the Jacobian, after a jump in the data."""
         self.snapshot = Snapshot(self.snapshot.time, self.snapshot.state, self.snapshot.stored)
         # Under weather the fan starts hundreds of times, and each length of step takes a factorization.
-        self.step = self._fixed_step or min(self.step, self._first_step * (100 if self._is_under_weather else 1))
+        self.step = self._fixed_step or min(self.step, self._first_step * (25 if self._is_under_weather else 1))
         self._is_linearized, self._unchecked = False, 0
 
     def resume(self, snapshot: Snapshot, step: float, steps: int) -> None:

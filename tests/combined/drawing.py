@@ -94,7 +94,19 @@ def draw(seed):
     drawn = Drawn(seed, kind, tables)
     {"kernel": _kernel, "dryer": _dryer}.get(kind, _bed)(drawn, dice)
     _own_physics(drawn, dice)
+    if kind == "plane":
+        _store(drawn, dice)
+    elif "bed" in tables and dice.chance(0.3):
+        tables["solver"]["method"] = dice.choice("store", "isosurface")
     return drawn
+
+
+def _store(drawn, dice):
+    bed = drawn.tables["bed"]
+    bed |= {"top": {"heat_transfer": dice.between(1, 5)}} if dice.chance(0.4) else {}
+    bed |= {"natural_convection": True} if ("top" in bed or "wall" in bed) and drawn.tables.get("control") else {}
+    if dice.chance(0.3):
+        bed["zones"] = [{"offset": [0.0, round(0.3 * bed["radius"], 3)], "porosity": 0.33}]
 
 
 def _own_physics(drawn, dice):

@@ -11,7 +11,7 @@ OF_THE_RUN = {"timings", "versions", "ranks", "resumed", "steps", "unknowns", "c
 OF_THE_RUN |= {"energy_balance", "water_balance", "overshoot", "warnings", "notes", "evaluations", "reused"}
 OF_THE_RUN |= {"errors", "fingerprint", "file", "left_out"}
 # Their times and places move with the time steps and the mesh, and a bed's strain was that of whole kernels.
-LOOSELY_KNOWN = {"time", "first_time", "last_time", "height", "heights", "offset", "largest_strain"}
+LOOSELY_KNOWN = {"time", "first_time", "last_time", "height", "heights", "offset", "offsets", "largest_strain"}
 # The releases had the fan move the hot air's volume, though it stands before the heater.
 OF_A_HEATED_FAN = ("fan_power", "fan_energy", "fan_energy_per_water")
 

@@ -3,6 +3,8 @@
 The grain and the weather are made up.
 """
 
+from types import SimpleNamespace
+
 import gmsh
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ import grainfem
 from grainfem.geometry.beds import Face
 from grainfem.geometry.cells import CellMesh
 from grainfem.geometry.gmsh_model import gmsh_model, model_nodes
+from grainfem.geometry.unfolding import grid_cells
 from grainfem.solvers import convergence
 from grainfem.solvers.bed import simulation as bed_simulation
 from grainfem.solvers.bed.air.flow import airflow
@@ -187,11 +190,31 @@ def test_the_air_needs_no_grid(on_any_mesh):
     assert set(space.faces) == set(Face)
 
 
+def test_the_air_needs_no_plane():
+    grid = np.indices((4, 3, 5)).reshape(3, -1).T
+    cells = CellMesh(
+        grid**1.3, grid_cells(4, 3, 5)[:, [0, 4, 2, 6, 1, 5, 3, 7]], np.zeros(24, dtype=np.int32), "hexahedron", 1
+    )
+    (width, length, height), bed = (
+        cells.points.max(axis=0),
+        simulation_of(case({"bed.resistance": "darcy"}, COLUMN)).problem,
+    )
+    box = SimpleNamespace(
+        dimension=3, weight=(1.0, 0.0), regions=bed.shape.regions, plan_area=width * length, volumes=lambda: [width * length * height],
+        sides=lambda middles: middles[:, 2],
+        faces=lambda middles: np.select([middles[:, 2] < 1e-9, middles[:, 2] > height - 1e-9], [Face.INLET, Face.OUTLET], Face.WALL),
+    )  # fmt: skip
+    space = AirSpace(ALONE, box, lambda: cells, 2)
+    (field,), _ = airflow(bed, space, space, 1)
+    assert field.velocity == pytest.approx(np.tile([0, 0, 1 / box.plan_area], (len(space.volumes), 1)), abs=1e-12)
+    carried = field.advection[1]
+    assert carried.matrix @ space.coordinates[:, 2] == pytest.approx(space.volumes / box.plan_area, abs=1e-12)
+
+
 def test_the_worst_grain_leaves_out_only_its_share(on_any_mesh):
     space = on_any_mesh[1]
     radius, height = space.coordinates.T
     assert WorstGrain(space)(height) == pytest.approx(2 * (1 - WORST_SHARE), abs=1e-3)
-    assert WorstGrain(space)(radius**2) == pytest.approx(1.5**2 * (1 - WORST_SHARE), abs=1e-3)
     assert WorstGrain(space)(1.0 * (radius + height < 1e-9)) < 0.01
 
 

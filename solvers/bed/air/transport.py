@@ -197,7 +197,8 @@ class AirTransport(Resource):
 
     def hold_circulation(self, now: Conditions, air: Floats) -> None:
         """Keep the present flow of natural convection, for a step that is too short to change it."""
-        if self.convection and not now.flow:
+        self._flux = None
+        if self.convection and not now.flow and not self._supply.fan.is_sealed:  # A sealed bed may step over weeks.
             self._flux = self.convection.flux(self._space.layout.with_ghosts(air[0])).copy()
 
     def _derivatives_of(self, air: Symbols) -> tuple[Symbols, Symbols]:
