@@ -45,6 +45,8 @@ class Refinable(ABC):
     has_own_mesh = False
     # Whether a fixed mesh is measured against a coarser one, and not against a converged solution.
     has_coarse_reference = False
+    # Whether two levels are sure to take different courses, so that the first is solved only `for_comparison`.
+    always_diverges = False
 
     @property
     def shortest(self) -> float:
@@ -54,7 +56,7 @@ class Refinable(ABC):
         """The estimate for a column or an answer is this many times its change between two levels."""
         return 1.0
 
-    def for_comparison(self, coarser: Any, rough: Solution, fine: Solution) -> Any:
+    def for_comparison(self, coarser: Any, rough: Solution | None, fine: Solution) -> Any:
         """Where two levels have taken different courses: the `coarser` discretization, held to that of the finer."""
         return None
 
@@ -98,7 +100,7 @@ class Converged:
     setback: str | None = None
     # Set if it misses a tolerance that was not typed, but meets the `USEFUL_TOLERANCE`, and the next level is long.
     is_good_enough: bool = False
-    # Set if the error is that for this level's own switching of the fan, which the level before did not share.
+    # Set if the error is that for this level's own switching of the fan, to which the level before was held.
     is_replayed: bool = False
 
     @property
@@ -194,8 +196,8 @@ def _levels(task: Refinable, solve: Callable[[Any, str, _Outlook], Solution], le
     """Ever finer solutions, each with an estimate of its error, up to the limits of size."""
     case, shortest = task.problem.case, task.shortest
     previous: Converged | None = None
-    change = Discrepancy(0.0)
-    for level in range(MAX_LEVELS):
+    change, coarser = Discrepancy(0.0), task.discretization(0, shortest) if task.always_diverges else None
+    for level in range(task.always_diverges, MAX_LEVELS):
         if (discretization := task.discretization(level, shortest)) is None:
             return
         solution = solve(discretization, f"level {level}", outlook := _outlook(task, level, least_level, previous))
@@ -207,19 +209,21 @@ def _levels(task: Refinable, solve: Callable[[Any, str, _Outlook], Solution], le
             shortest = _resolving_crossings(task, shortest, solution)
         error, unrefined_errors = Discrepancy(0.0 if solution.is_exact else math.inf), tuple[Discrepancy, ...]()
         replay = None
-        if previous is not None:
-            last_change, (change, unrefined_errors) = change, _compared(task, solution, previous.solution)
+        if coarser is not None:
+            last_change, change = change, Discrepancy(math.inf)
+            if previous:
+                change, unrefined_errors = _compared(task, solution, previous.solution)
             if change.size > case.solver.tolerance:
-                replay = task.for_comparison(previous.discretization, previous.solution, solution)
+                replay = task.for_comparison(coarser, previous.solution if previous else None, solution)
             if replay:
-                again = solve(replay, f"level {previous.level} with the same fan", _LAST)
+                again = solve(replay, f"level {level - 1} with the same fan", _LAST)
                 change, unrefined_errors = _compared(task, solution, again)
             error = _with_evident(_estimate(change, last_change), solution)
             allowed = case.solver.tolerance
             _log.info("level %d: the error is about %.2g in %s, and %g is allowed", level, *error[:2], allowed)
-        yield (
-            previous := Converged(solution, discretization, level, error, unrefined_errors, is_replayed=bool(replay))
-        )
+        previous = Converged(solution, discretization, level, error, unrefined_errors, is_replayed=bool(replay))
+        coarser = discretization
+        yield previous
 
 
 def _compared(task: Refinable, fine: Solution, rough: Solution) -> tuple[Discrepancy, tuple[Discrepancy, ...]]:

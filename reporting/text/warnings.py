@@ -65,8 +65,8 @@ def _of_tolerance(outcome: Outcome) -> Iterator[str]:
         yield Alarm(f"The tolerance of {tolerance:g} was not met: the error {error}, and {cause}. {advice}.")
     if outcome.best.is_replayed:
         yield Remark(
-            "A coarser level switched the fan at other times, since a probe came close to a threshold. The error "
-            "estimate holds for this run's own times, and a real fan may well run at others."
+            "The error estimate holds for the times at which the fan ran. Where a probe only just reaches a "
+            "threshold, the least change may start the fan at other times."
         )
     if doubts := {name: size for size, name, _ in outcome.best.unrefined_errors if size > tolerance}:
         listed = ", ".join(f"{name} ({size:.2g})" for name, size in doubts.items())

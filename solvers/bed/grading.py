@@ -169,7 +169,7 @@ def plane_edges(bed: Bed, axis: int, level: int, fineness: float, shortest: floa
     is_crossed = bool(bed.top_speed) and shape.varies_along(axis) and bool(entries or not bed.has_weather)
     probes = shape.levelled(bed.probe_points)[:, axis] if is_crossed else np.zeros(0)
     # Weather switches the fan on and off, so its fronts spread for far longer than their way through the bed takes.
-    at_probes = np.maximum((3.5 if bed.has_weather else 1.5) * widths(probes), span / 40)
+    at_probes = np.maximum((3.5 if bed.has_weather else 1.1) * widths(probes), span / 40)
     spots = [(at, first, _FROM_SPOT) for at, first in _spots(bed, axis, shortest)]
     spots += [(at, first, _FROM_PROBE) for at, first in zip(probes, at_probes, strict=True)]
     at_ducts = 0.2 * min(*np.diff(shape.breaks(0)), *np.diff(shape.breaks(1))) * 0.5**level

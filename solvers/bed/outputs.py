@@ -121,9 +121,14 @@ class BedOutputs(Outputs):
             zip(names, map(float, global_sum(self.comm, [readings[name] @ shares for name in names])), strict=True)
         )
 
-    def _spot(self, time: float, values: Floats, spot: HistoryColumn) -> float:
+    def _spot(self, time: float, values: Floats, spot: HistoryColumn, *, is_watched: bool = False) -> float:
+        """If it only `is_watched` for its goals, the very worst node will do while that meets none of them."""
         means = self._kernels.mean_of(spot.quantity, values[len(self._bed.air.names) :])
         sign = -1 if spot.part in ("coldest", "driest") else 1
+        if is_watched and self._space.is_continuous:
+            furthest = float(global_max(self.comm, (sign * means).max()))
+            if all(furthest < sign * goal for goal in self._bed.goals_of(spot)):
+                return sign * furthest
         signed = self._fields.worst(time, means, spot.quantity, sign).values
         return sign * float(global_max(self.comm, signed.max(initial=-np.inf)))
 
@@ -133,7 +138,7 @@ class BedOutputs(Outputs):
     def value(self, time: float, values: Floats, column: str) -> float:
         """A controller asks for the kernels at a probe many times in a step."""
         if column in self._spots:
-            return self._spot(time, values, self._spots[column])
+            return self._spot(time, values, self._spots[column], is_watched=True)
         if (asked := self._bed.columns[column]).part not in KERNEL_PARTS or asked.quantity in self._bed.kernel.outputs:
             return super().value(time, values, column)
         if column not in self._probed:

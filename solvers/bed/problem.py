@@ -16,6 +16,7 @@ from ...model.case.air.stream import AirStream
 from ...model.case.air.surroundings import Exchange
 from ...model.case.case import Case
 from ...model.columns import Columns, HistoryColumn, by_name, is_falling, last_grain
+from ...model.materials.spoilage import HOTTEST_MEASURED
 from ...model.schema.bed import Bed as BedSettings
 from ...model.schema.general import Target
 from ..convergence import USEFUL_TOLERANCE
@@ -196,6 +197,14 @@ class Bed:
         if (goal := getattr(self.target, spot.quantity, None)) is None:
             return False
         return spot == last_grain(spot.quantity, is_falling(spot.quantity, goal, self.loaded_by(np.inf)))
+
+    def goals_of(self, spot: HistoryColumn) -> list[float]:
+        """The values of one of the `spots` at which something may happen."""
+        until, output = self.case.time.until, self.outputs.get(spot.quantity)
+        goals = [output.limit if output else getattr(self.target, spot.quantity)]
+        goals += [until.value] if until and until.column == spot.name else []
+        goals += [HOTTEST_MEASURED] if self.runaway and self.runaway.column == spot.name else []
+        return [goal for goal in goals if goal is not None]
 
     def flow_law(self, air: moist.AirProperties) -> FlowLaw:
         return flow_law(self.settings.resistance, 6 / self.specific_surface, self.settings.porosity, air)

@@ -125,6 +125,8 @@ class BedSimulation(BulkSimulation):
         self.regrades_for_peak = kernel.is_sorbing
         self.growth = self.growth if self.problem.shape.dimension == 1 else 2.7
         self.is_fixed = bool(solver.mesh_size or solver.time_step)
+        self._has_rule_on_probe = any(rule.probe for rule in case.control)
+        self.always_diverges = self._has_rule_on_probe and bed.follows_weather and not self.is_fixed
         self.has_coarse_reference = bool(solver.mesh_size)
 
     def caution(self, name: str) -> float:
@@ -132,13 +134,13 @@ class BedSimulation(BulkSimulation):
         is_central = name in self.problem.columns and self.problem.columns[name].part == "center"
         return 1.5 if is_central and not self.bed.is_store else 1.0
 
-    def for_comparison(self, coarser: BedDiscretization, rough: Solution, fine: Solution) -> Replay | None:
+    def for_comparison(self, coarser: BedDiscretization, rough: Solution | None, fine: Solution) -> Replay | None:
         """A probe that only just reaches its threshold may start the fan on one level and not on the next."""
-        ours, theirs = (tuple(solution.summary.fan_switches or ()) for solution in (fine, rough))
-        if not any(rule.probe for rule in self.case.control):
-            return None
-        is_alike = len(ours) == len(theirs) and (self.bed.shape.dimension == 1 or ours == theirs)
-        return None if is_alike else Replay(**vars(coarser), switches=ours)
+        switches, others = tuple(fine.summary.fan_switches or ()), rough and tuple(rough.summary.fan_switches or ())
+        # A column's levels are cheap, so they go on until the times agree too.
+        is_column = self.bed.shape.dimension == 1
+        is_alike = others is not None and (len(others) == len(switches) if is_column else others == switches)
+        return Replay(**vars(coarser), switches=switches) if self._has_rule_on_probe and not is_alike else None
 
     def is_next_long(self, solution: Solution) -> bool:
         work = (solution.summary.unknowns or 0) * (solution.summary.steps or 0)

@@ -39,7 +39,7 @@ def first_points(kernel: Kernel, shortest: float, accuracy: float = 1.0) -> int:
     slowing = max(1.0, kernel.materials[0].at("diffusivity", state) / kernel.materials[0].at("diffusivity", cooled))
     spans = slowing * kernel.inner_time(moisture) / shortest
     for_probes = 1 - 2 * math.log10(accuracy) if kernel.case.probes and spans > 10 else 0
-    return max(_FEWEST_POINTS, round(spans**0.25), round(for_probes))
+    return max(_FEWEST_POINTS, round((spans / 2) ** 0.25), round(for_probes))
 
 
 def suits_store(kernel: Kernel, shortest: float, front_time: float) -> bool:

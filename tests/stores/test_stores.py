@@ -199,11 +199,12 @@ def test_the_air_needs_no_plane():
         cells.points.max(axis=0),
         simulation_of(case({"bed.resistance": "darcy"}, COLUMN)).problem,
     )
-    box = SimpleNamespace(
-        dimension=3, weight=(1.0, 0.0), regions=bed.shape.regions, plan_area=width * length, volumes=lambda: [width * length * height],
-        sides=lambda middles: middles[:, 2],
-        faces=lambda middles: np.select([middles[:, 2] < 1e-9, middles[:, 2] > height - 1e-9], [Face.INLET, Face.OUTLET], Face.WALL),
-    )  # fmt: skip
+
+    def faces(middles):
+        return np.select([middles[:, 2] < 1e-9, middles[:, 2] > height - 1e-9], [Face.INLET, Face.OUTLET], Face.WALL)
+
+    box = SimpleNamespace(dimension=3, weight=(1.0, 0.0), regions=bed.shape.regions, sides=faces, faces=faces)
+    box.plan_area, box.volumes = width * length, lambda: [width * length * height]
     space = AirSpace(ALONE, box, lambda: cells, 2)
     (field,), _ = airflow(bed, space, space, 1)
     assert field.velocity == pytest.approx(np.tile([0, 0, 1 / box.plan_area], (len(space.volumes), 1)), abs=1e-12)
