@@ -136,7 +136,8 @@ class BedSimulation(BulkSimulation):
 
     def for_comparison(self, coarser: BedDiscretization, rough: Solution | None, fine: Solution) -> Replay | None:
         """A probe that only just reaches its threshold may start the fan on one level and not on the next."""
-        switches, others = tuple(fine.summary.fan_switches or ()), rough and tuple(rough.summary.fan_switches or ())
+        switches = tuple(fine.summary.fan_switches or ())
+        others = None if rough is None else tuple(rough.summary.fan_switches or ())
         # A column's levels are cheap, so they go on until the times agree too.
         is_column = self.bed.shape.dimension == 1
         is_alike = others is not None and (len(others) == len(switches) if is_column else others == switches)
