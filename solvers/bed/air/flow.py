@@ -89,7 +89,9 @@ class _ForcedFlow:
         with PressureSolver(self._space, resistance, self._is_inlet | self._is_outlet) as solver:
             self._pressure = self._is_inlet + solver.solve(self._outflow(velocity_of(self._is_inlet.astype(float))))
         velocity = velocity_of(self._pressure)
-        self._velocity = velocity / global_sum(self._space.comm, self._outflow(velocity) @ self._is_outlet)
+        # At a unit drop the power equals the flow, and rounding in thin cells changes it far less.
+        power = (resistance * velocity**2 * self._space.cell_volumes).sum()
+        self._velocity = velocity / global_sum(self._space.comm, power)
         self.speed = np.linalg.norm(self._velocity, axis=0)
 
     def solve(self, flow: float, accuracy: float) -> None:
