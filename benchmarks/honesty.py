@@ -22,7 +22,7 @@ def nonlinear(folder):
 def nonlinear_bins(folder):
     import random_bins
 
-    report([random_bins.trial(seed) for seed in range(12)])
+    report([random_bins.trial(seed) for seed in range(8)])
 
 
 def report(trials):

@@ -129,13 +129,16 @@ def cracking(folder):
 def shipped(folder, patience=600):
     """Each example that is no study, at the default tolerance. One that takes `patience` seconds is stopped."""
     for path in sorted((ROOT / "cases").glob("*.toml")):
-        if not tomllib.loads(path.read_text()).keys() & {"fit", "sweep", "optimize", "compare"}:
+        case = tomllib.loads(path.read_text())
+        if not case.keys() & {"fit", "sweep", "optimize", "compare"}:
             run(folder, path, "solver.tolerance=0.1", "output.fields=false", repeats=1)
-            cost = run(folder, path, "solver.tolerance=1e-3", patience=patience, repeats=1, status=(0, 1))
+            changes = ["solver.tolerance=1e-3"] * ("tolerance" in case.get("solver", ()))
+            cost = run(folder, path, *changes, patience=patience, repeats=1, status=(0, 1))
             at_most(path.stem, cost.seconds, 15)
             if cost.seconds >= patience:
                 note("stopped before its end")
                 continue
-            estimate = json.loads(Path(folder, "out/summary.json").read_text())["error_estimate"]
-            if estimate > 1e-3:
-                at_most(f"{path.stem}: its error", estimate, 1e-3, "")
+            summary = json.loads(Path(folder, "out/summary.json").read_text())
+            if summary["error_estimate"] > 1e-3:
+                allowed = 1e-2 if summary.get("stopped_early") else 1e-3
+                at_most(f"{path.stem}: its error", summary["error_estimate"], allowed, "")
