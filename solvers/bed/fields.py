@@ -170,15 +170,17 @@ class BedFields:
         return functions
 
     def share_above(self, time: float, nodal: Floats, target: float) -> float:
-        """Of the grain's volume, counted on a fine grid within each cell."""
-        space, parts = self._space, 200 if self._space.shape.dimension == 1 else 8
+        """Of the grain's volume, counted on a fine grid within each cell that the target crosses."""
+        space, parts = self._space, 200 if self._space.shape.dimension == 1 else 100
         grid = (np.indices([parts] * space.shape.dimension).reshape(space.shape.dimension, -1).T + 0.5) / parts
         basis = space.element.tabulate(0, grid)[0, :, :, 0]
         solid = ((1 - space.porosities) * self._bed.loads_by(time))[space.cells.regions, None]
-        volumes = (solid * space.cell_volumes / basis.mean(axis=0)) @ basis.T
-        is_above = space.by_cell(nodal) @ basis.T > target
-        above, whole = global_sum(space.comm, [volumes[is_above].sum(), volumes.sum()])
-        return float(above / whole)
+        volumes, excess = solid * space.cell_volumes, space.by_cell(nodal) - target
+        is_above = excess.min(axis=1) > 0
+        above, weights = volumes[is_above].sum(), basis / basis.mean(axis=0) / len(basis)
+        for cell in np.flatnonzero(~is_above & (excess.max(axis=1) > 0)):
+            above += (weights @ volumes[cell]) @ (basis @ excess[cell] > 0)
+        return float(np.divide(*global_sum(space.comm, [above, volumes.sum()])))
 
 
 def place_of(bed: Bed, coordinates: Floats, point: tuple[float, ...] | None = None, layer: str | None = None) -> Place:

@@ -22,7 +22,7 @@ RELEASED = Path(__file__).with_name("format_2")
 SURFACE = json.loads((RELEASED / "surface.json").read_text())
 RUNS = ["store", "dryer", "relaxing", "scan"]
 # The fan's warming was that in the run's mean air, and is now the largest.
-# The share of the store that is too warm was 0.106, within its loose tolerance, and is 0.1106.
+# The share of the store that is too warm was 0.1064, counted on too few points, and settles at 0.1045.
 CORRECTED = {"dryer": OF_A_HEATED_FAN, "store": ("fan_warming", "share_above_target_temperature")}
 
 
@@ -71,7 +71,7 @@ def test_a_case_gives_the_same_columns_and_answers(folder, name):
 
 
 def test_the_share_of_the_store_that_is_too_warm(folder):
-    assert grainfem.run("store.toml").summary["share_above_target_temperature"] == pytest.approx(0.1106, rel=0.01)
+    assert grainfem.run("store.toml").summary["share_above_target_temperature"] == pytest.approx(0.1045, rel=0.01)
 
 
 @pytest.mark.parametrize(("name", "ranks"), [("store", 2), ("relaxing", 1)])
