@@ -157,7 +157,7 @@ def _of_sums(drawn, result):
     bed, loaded = tables["bed"], tables["initial"]["moisture"]
     depth = depth_at(bed, end * (1 - 1e-13))
     lots = [(layer["depth"], layer) for layer in bed.get("layers", ()) if layer["time"] < end]
-    lots += [(zone["height"][1] - zone["height"][0], zone) for zone in bed.get("zones", ())]
+    lots += [(zone["height"][1] - zone["height"][0], zone) for zone in bed.get("zones", ()) if "moisture" in zone]
     loaded += sum(size * (lot.get("moisture", loaded) - loaded) for size, lot in lots) / depth
     # The layers of rice do not all hold the moisture that is typed.
     loaded *= (
