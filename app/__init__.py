@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         load,
         materials,
         mesh,
+        monitor,
         new,
         open_result,
         optimize,
@@ -47,8 +48,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Case", "GrainfemError", "InputError", "Model", "Result", "SolveError",
     "airflow", "check", "compare", "converge", "export", "figure", "fit", "isotherms", "kinetics", "linearize",
-    "load", "materials", "mesh", "new", "open_result", "optimize", "report", "run", "schema", "sweep", "uncertainty",
-    "validate", "view",
+    "load", "materials", "mesh", "monitor", "new", "open_result", "optimize", "report", "run", "schema", "sweep",
+    "uncertainty", "validate", "view",
 ]  # fmt: skip
 
 _HOMES = {"Case": "model.case.case", "Model": "solvers.physics.model", "Result": "reporting.files.result"}

@@ -70,6 +70,11 @@ def parser() -> argparse.ArgumentParser:
     command("mesh", "write a case's mesh, and print its size and quality", "a .msh file, or a folder for mesh.msh")
     fit = command("fit", "fit keys of a case to measured curves", "the folder for results (default: results/CASE-fit)")
     fit.add_argument("data", nargs="*", type=Path, metavar="DATA", help="a table of measurements")
+    monitor = command(
+        "monitor", "fit a bin to the log of its cables, look for hot spots, and forecast",
+        "the folder for results (default: results/CASE-monitor)",
+    )  # fmt: skip
+    monitor.add_argument("log", nargs="?", type=Path, metavar="LOG", help="the readings, unless the case names them")
     kinetics = command(
         "kinetics", "rank the empirical drying models on measured runs, with their diffusivity",
         "the folder for results (default: results/DATA-kinetics)", False,
@@ -120,7 +125,8 @@ def parser() -> argparse.ArgumentParser:
     validate = command("validate", "hold the solvers to exact solutions", "the folder for plots", False)
     validate.add_argument("groups", nargs="*", metavar="GROUP", help="run only these groups")
     with_methods = ("run", "fit", "uncertainty", "converge")
-    for name in (*with_methods, "airflow", "kinetics", "isotherms", "compare", "sweep", "optimize", "validate"):
+    others = ("airflow", "monitor", "kinetics", "isotherms", "compare", "sweep", "optimize", "validate")
+    for name in (*with_methods, *others):
         commands.choices[name].add_argument("--report", action="store_true", help="also write report.html")
     for name in (*with_methods, "report"):
         meaning = "write report.html with a methods section, and methods.tex and references.bib"

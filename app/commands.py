@@ -174,6 +174,24 @@ def fit(arguments: Namespace) -> int:
     return int(not summary["converged"])
 
 
+def monitor(arguments: Namespace) -> int:
+    from grainfem.reporting.plots.years import sweep_rows
+    from grainfem.reporting.text.monitor import monitor_answers, sensor_rows
+
+    found, folder = _study(arguments, "-monitor", api.monitor, arguments.log)
+    summary, display = found.summary, stored_display(found.summary)
+    say("\n".join(map(wording.printable, summary["notes"])) + "\n")
+    table(sensor_rows(summary, display))
+    if summary["parameters"]:
+        table(estimate_rows(summary))
+    paragraphs(monitor_answers(summary, display))
+    if found.forecast:
+        table(sweep_rows(found.forecast.summary, display))
+        warn([own for own in serious(found.forecast.summary) if own.partition(": ")[2] not in summary["warnings"]])
+    _finish(arguments, folder, summary)
+    return int(not summary["converged"] or bool(found.forecast and found.forecast.summary["failed"]))
+
+
 def kinetics(arguments: Namespace) -> int:
     from grainfem.reporting.text.kinetics import arrhenius_sentence, overview_rows, ranking_rows
 
@@ -210,6 +228,8 @@ def compare(arguments: Namespace) -> int:
 
 
 def sweep(arguments: Namespace) -> int:
+    from grainfem.reporting.plots.years import sweep_rows
+
     grid = {}
     for setting in arguments.vary:
         key, _, text = setting.partition("=")
@@ -223,12 +243,7 @@ def sweep(arguments: Namespace) -> int:
         grid[key.strip()] = values
     result, folder = _study(arguments, "-sweep", api.sweep, grid=grid)
     summary = result.summary
-    if summary["strategies"]:
-        from grainfem.reporting.plots.years import strategy_rows
-
-        table(strategy_rows(summary, stored_display(summary)))
-    else:
-        table(wording.study_rows(summary["rows"][:20], stored_display(summary), most=len(summary["keys"]) + 6))
+    table(sweep_rows(summary, stored_display(summary)))
     say(wording.sweep_sentence(summary))
     _finish(arguments, folder, summary, most=10)
     return int(summary["failed"] > 0)

@@ -19,6 +19,8 @@ QUANTITIES = {
     "vapor_density": units.DENSITY,
     "humidity_ratio": units.HUMIDITY_RATIO,
     "relative_humidity": units.RELATIVE_HUMIDITY,
+    "wet_bulb": units.TEMPERATURE,
+    "dew_point": units.TEMPERATURE,
     "pressure_drop": units.PRESSURE,
     "fan": units.NUMBER,
     "storage_used": units.NUMBER,

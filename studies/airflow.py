@@ -17,9 +17,9 @@ from ..reporting.files.summary import case_record
 from ..reporting.files.vtk import as_grid
 from ..reporting.text.airflow import AirflowPresenter, airflow_warnings
 from ..reporting.text.omissions import of_packing
+from ..solvers.bed.air.lifting import lifting_warnings
 from ..solvers.bed.answers.survey import LOW_SHARE, Survey, for_airflow, survey
 from ..solvers.bed.answers.worst_grain import WORST_SHARE
-from ..solvers.bed.lifting import lifting_warnings
 from ..solvers.bed.simulation import BedSimulation
 from ..solvers.convergence import USEFUL_TOLERANCE
 from ..solvers.runtime.parallel import ALONE

@@ -77,7 +77,8 @@ def linearize_case(case: Case, progress: Progress) -> LinearModel:
     air = given.kernel.stream.properties(0.0)
     # The air's properties stay those of the case, whatever temperature is tried.
     steady: dict[str, Any] = {f"air.{name}": float(value) for name, value in vars(air).items()}
-    steady |= {f"air.{key}": None for key in ("weather", "weather_start", "heater", case.air.humidity_key) if key}
+    dropped = ("weather", "weather_start", "heater", "heater_rise", "heater_power", "humidistat", "burner", "chiller")
+    steady |= {f"air.{key}": None for key in (*dropped, case.air.humidity_key) if key}
     steady |= {"control": None, "time.until": None, "initial.air_temperature": None, "output.fields": False}
     if case.air.top:
         steady["air.top"] = {"temperature": start}

@@ -160,7 +160,7 @@ class RunObjective:
         if self.minimize == "energy" and getattr(simulation.problem, "heated_elsewhere", None):
             raise case.refusal("optimize.minimize", "needs the heaters' energy, and so the outside air under [air]")
         has_energy = (
-            case.bed or case.dryer or case.infrared or case.microwave or (case.air.heater and case.air.velocity)
+            case.bed or case.dryer or case.infrared or case.microwave or (case.air.heater_key and case.air.velocity)
         )
         if self.minimize == "energy" and not has_energy:
             problem = "one kernel's energy is that of heating the air which passes it; give air.heater and air.velocity"
@@ -176,7 +176,7 @@ class RunObjective:
         if self.until and solution.stop_time is None:
             first, last = self.until.margin(solution.history[self.until.column][[0, -1]])
             short += float(last / max(first, last, 1e-300))
-        energy = sum(filter(None, (summary.heater_energy, summary.fan_energy, summary.absorbed_energy)))
+        energy = summary.energy_used
         measures: dict[str, Any] = {
             "time": solution.stop_time if self.until else self.case.time.end,
             "energy": energy or None,
@@ -194,7 +194,9 @@ class RunObjective:
         # A time that is not reached is at least the run's.
         measures |= {name: 2 * self.case.time.end if found[name] is None else found[name] for name in self._named}
         measures |= {} if summary.cost is None else {"cost": summary.cost}
-        if self.case.dryer:  # Its time is that for each tonne.
+        if self.case.dryer and self.minimize == "cost":
+            spent = measures["cost_per_mass"] = summary.cost_per_mass or 0.0
+        elif self.case.dryer:  # Its time is that for each tonne.
             spent = 1 / measures["throughput"] if self.minimize == "time" else measures["energy_per_water"] or 1e30
         else:
             spent = float(solution.times[-1]) if self.minimize == "time" else measures[self.minimize] or 0

@@ -60,7 +60,11 @@ def number_at(case: Case, key: str, listed_in: str) -> float:
         value = value_at(resolved, path := key_path(resolved, key))
     except ValueError as cause:
         raise case.refusal(listed_in, f"{quoted(key)}: {cause}") from None
-    if case.dryer and isinstance(value, str) and (path[-1] == "throughput" or path[-2:] == ("air", "flow")):
+    if (
+        case.dryer
+        and isinstance(value, str)
+        and (path[-1] in ("throughput", "circulation") or path[-2:] == ("air", "flow"))
+    ):
         from ..solvers.dryer.preparation import prepare_dryer
 
         dryer = prepare_dryer(case, ALONE)  # They were given for each bushel or tonne.
@@ -80,7 +84,7 @@ def resolved_value(case: Case, key: str, listed_in: str = "sweep.grid") -> Any:
     """A quantity that was given for each bushel or tonne comes in SI too."""
     resolved, key = case.resolved(), key.split(",")[0].strip()
     value = value_at(resolved, key_path(resolved, key))
-    if isinstance(value, str) and key.endswith(("air.flow", "throughput")):
+    if isinstance(value, str) and key.endswith(("air.flow", "throughput", "circulation")):
         return number_at(case, key, listed_in)
     return value
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..model.case.case import case_as_toml
 from ..model.case.display import stored_display
-from ..reporting.files.records import write_columns, write_json, write_rows
+from ..model.case.start.end_state import STATE_FILE
+from ..reporting.files.records import read_json, write_columns, write_json, write_rows
 from ..reporting.files.vtk import write_grid
 from ..reporting.plots.airflow import airflow_figure
 from ..reporting.plots.figures import save
+from ..reporting.plots.monitor import cables_figure, forecast_figure, misfit_figure
 from ..reporting.plots.studies import comparison_figure, fit_figure, response_figure, sweep_figure
 from ..reporting.plots.uncertainty import bands_figure, convergence_figure, isotherm_figure, sensitivity_figure
 from ..reporting.plots.years import years_figure
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from .fits.isotherms import Isotherms
     from .fits.results import FitResult
     from .linear_model import LinearModel
+    from .monitor.study import Monitoring
     from .optimization import Optimum
     from .refinement import Convergence
     from .sweeps import SweepResult
@@ -35,6 +38,8 @@ UNCERTAINTY_FILES = ("uncertainty.json", "samples.csv", "bands.*", "sensitivity.
 CONVERGENCE_FILES = ("convergence.json", "convergence.csv", "convergence.png", "convergence.svg")
 ISOTHERM_FILES = ("isotherms.json", "isotherm.toml", "isotherms.png", "isotherms.svg")
 AIRFLOW_FILES = ("airflow.json", "airflow.vtu", "airflow.png")
+MONITOR_FILES = ("monitor.json", "fitted.toml", "misfit.*", "cables.png", "cables.svg", "forecast.toml", STATE_FILE)
+FORECAST_FILES = ("forecast.png", "forecast.svg")
 LINEAR_FILES = ("model.mat", "model.npz", "step.csv", "frequency.csv", "responses.png", "responses.svg")
 
 
@@ -53,6 +58,32 @@ def write_fit(result: "FitResult", staging: Path) -> None:
     rows = ((number, *row) for number, curve in enumerate(result.curves) for row in zip(*curve.values(), strict=True))
     write_rows(staging / "residuals.csv", ["curve", *result.curves[0]], rows)
     save(fit_figure(result.summary, result.curves), staging / "fit")
+
+
+def write_monitoring(found: "Monitoring", staging: Path) -> None:
+    folder, (ahead, readings, state) = staging.parent, found._start
+    write_json(staging / "monitor.json", found.summary)
+    write_columns(staging / "misfit.csv", found.table)
+    save(misfit_figure(found.summary, found.table), staging / "misfit")
+    save(cables_figure(found.summary, found.table), staging / "cables")
+    text = case_as_toml(found.case, folder, "The case with its fitted values; their uncertainty is in monitor.json.")
+    (staging / "fitted.toml").write_text(text, encoding="utf-8")
+    if state:
+        state.write(staging)
+    if ahead:
+        start = {"initial": {"result": "."} | ({"cables": readings} if readings else {})}
+        text = case_as_toml(
+            ahead, folder, "The bin from its last reading on. grainfem sweep runs all its years.", start
+        )
+        (staging / "forecast.toml").write_text(text, encoding="utf-8")
+
+
+def write_forecast(found: "Monitoring", staging: Path) -> None:
+    rows = (row for row in (found.forecast.rows if found.forecast else ()) if row.get("file"))
+    runs = [(row["title"], read_json(staging.parent / "forecast" / row["file"], 1)["history"]) for row in rows]
+    if runs:
+        arrays = [(name, {key: np.array(own) for key, own in history.items()}) for name, history in runs]
+        save(forecast_figure(found.summary, arrays), staging / "forecast")
 
 
 def write_uncertainty(found: "Uncertainty", staging: Path) -> None:

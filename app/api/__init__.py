@@ -14,6 +14,7 @@ from grainfem.api.studies import (
     isotherms,
     kinetics,
     linearize,
+    monitor,
     optimize,
     sweep,
     uncertainty,
@@ -22,6 +23,6 @@ from grainfem.api.studies import (
 
 __all__ = [
     "airflow", "check", "compare", "converge", "export", "figure", "fit", "isotherms", "kinetics", "linearize",
-    "load", "materials", "mesh", "new", "open_result", "optimize", "report", "run", "schema", "sweep", "uncertainty",
-    "validate", "view",
+    "load", "materials", "mesh", "monitor", "new", "open_result", "optimize", "report", "run", "schema", "sweep",
+    "uncertainty", "validate", "view",
 ]  # fmt: skip

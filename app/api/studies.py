@@ -1,12 +1,14 @@
 """The public functions that run a case many times, or work on measurements."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from grainfem.api.cases import CaseSource, Place, ready, stored
 from grainfem.launch import refuse_foreign_launcher
+from grainfem.model.case.case import load_case
 from grainfem.model.errors import InputError
 from grainfem.solvers.runtime.progress import Progress, silent
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from grainfem.studies.fits.results import FitResult
     from grainfem.studies.kinetics.analysis import Kinetics
     from grainfem.studies.linear_model import LinearModel
+    from grainfem.studies.monitor.study import Monitoring
     from grainfem.studies.optimization import Optimum
     from grainfem.studies.refinement import Convergence
     from grainfem.studies.sweeps import SweepResult
@@ -49,6 +52,44 @@ def fit(
     from grainfem.studies.storage import FIT_FILES, write_fit
 
     return stored(output, "fit", FIT_FILES, lambda: fit_laws(case, [*map(Path, data)], progress), write_fit)
+
+
+def monitor(
+    case: CaseSource,
+    log: Place | None = None,
+    output: Place | None = None,
+    *,
+    model: "Model | None" = None,
+    progress: Progress = silent,
+) -> "Monitoring":
+    """Fit a bin to the log of its cables, name the sensors that run too warm, and forecast. All is in SI units.
+
+    Args:
+        case: A `Case`, the path of a case file, or a dictionary with the same content.
+        log: The table of the cables' readings, unless the case names it.
+        output: A folder to write the results to. A forecast needs one.
+        model: The physics, if not the built-in one.
+        progress: Called now and then with the name of a stage, and the share of it that is done.
+
+    >>> _ = Path("made_up.csv").write_text("time (d),top (°C)\\n0,20\\n1,20.1\\n2,22\\n3,25\\n4,27\\n5,30")
+    >>> idle = {"bed": {"shape": "column", "height": 3}, "air.velocity": 0, "probes": [{"name": "top", "height": 2}]}
+    >>> round(grainfem.monitor(grainfem.load("wheat.toml", idle), "made_up.csv").summary["sensors"]["top"]["bias"])  # K
+    5
+    """
+    case = ready(case, model)
+    from grainfem.studies.monitor.study import monitor_case
+    from grainfem.studies.storage import FORECAST_FILES, MONITOR_FILES, write_forecast, write_monitoring
+
+    if output is None and case.monitor and case.monitor.forecast:
+        raise InputError("is missing; a forecast starts from the state that is stored there", key="output")
+    work = partial(monitor_case, case, None if log is None else Path(log), progress)
+    found = stored(output, "monitor", MONITOR_FILES, work, write_monitoring)
+    if output is not None:  # Even with no forecast, since the picture of an earlier one must go.
+        if found._start[0]:
+            ahead = load_case(Path(output, "forecast.toml"), extensions=case.origin.extensions)
+            found = replace(found, forecast=sweep(ahead, Path(output, "forecast"), progress=progress))
+        stored(output, "forecast", FORECAST_FILES, lambda: found, write_forecast)
+    return found
 
 
 def kinetics(*data: Place, output: Place | None = None, **options: Any) -> "Kinetics":

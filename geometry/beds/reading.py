@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ...model.case.case import Case
-from ...model.case.loads import arrivals
+from ...model.case.timetable import arrivals, departures
 from ...model.schema.bed import Bed
 from ...model.schema.openings import DuctTable, Opening
 from .ducts import Duct
@@ -55,6 +55,10 @@ def _regions(case: Case, bed: Bed, outline: BedShape) -> Iterator[Region]:
     for layer, arrival in zip(bed.layers or (), arrivals(case), strict=True):
         yield Region(bed.porosity, across, (surface, math.inf), layer.start, arrival)
         surface += layer.depth
+    surface -= sum(own.depth for own in bed.unloading or ())
+    for own, departure in reversed(list(zip(bed.unloading or (), departures(case), strict=True))):
+        yield Region(bed.porosity, across, (surface, math.inf), departure=departure)
+        surface += own.depth
 
 
 def _check_span(case: Case, key: str, span: Sequence[float], limits: Sequence[float]) -> None:

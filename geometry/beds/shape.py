@@ -54,6 +54,8 @@ class Region:
     arrival: float = 0.0
     # Their share of its mass.
     fines: float = 0.0
+    # The time from which it holds no grain.
+    departure: float = math.inf
 
 
 @dataclass(frozen=True)

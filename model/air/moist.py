@@ -4,6 +4,7 @@ The psychrometric relations are ASHRAE's, as in PsychroLib, which the tests comp
 written out here because beds need them on arrays.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,6 +63,29 @@ def humidity_at_wet_bulb(temperature: Any, wet_bulb: Any, pressure: Any) -> Any:
     return given_up / (latent + VAPOR_HEAT * temperature - condensed * wet_bulb)
 
 
+def _temperature_at(rising: Callable[[Any], Any], value: Any, highest: Any) -> Any:
+    """By bisection, since a wet bulb's curve has a jump where it freezes."""
+    low, high = np.broadcast_arrays(-100.0, highest, value)[:2]
+    for _ in range(52):
+        is_above = rising(middle := (low + high) / 2) > value
+        low, high = np.where(is_above, low, middle), np.where(is_above, middle, high)
+    return high[()]
+
+
+def dew_point(vapor_pressure: Any) -> Any:
+    return _temperature_at(saturation_over_water, vapor_pressure, 300.0)
+
+
+def wet_bulb(temperature: Any, humidity: Any, pressure: Any) -> Any:
+    below_boiling = np.minimum(temperature + 1, dew_point(0.99 * pressure))
+    return _temperature_at(lambda own: humidity_at_wet_bulb(temperature, own, pressure), humidity, below_boiling)
+
+
+def enthalpy(temperature: Any, humidity: Any) -> Any:
+    """J for each kg of dry air."""
+    return DRY_AIR_HEAT * temperature + humidity * vapor_enthalpy(temperature)
+
+
 def vapor_enthalpy(temperature: Any) -> Any:
     """J/kg, from liquid water at 0 °C."""
     return LATENT_HEAT + VAPOR_HEAT * temperature
@@ -70,6 +94,11 @@ def vapor_enthalpy(temperature: Any) -> Any:
 def humid_heat(humidity: Any) -> Any:
     """J/K for each kg of dry air."""
     return DRY_AIR_HEAT + VAPOR_HEAT * humidity
+
+
+def after_flame(humidity: Any, rise: Any, water_per_joule: float) -> Any:
+    """The humidity ratio of air that a flame has warmed by some kelvins."""
+    return (humidity + water_per_joule * rise * DRY_AIR_HEAT) / (1 - water_per_joule * rise * VAPOR_HEAT)
 
 
 def latent_heat(temperature: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from ..reading.base import FINITE, KeyProblem, Quantity, Settings
 from ..tables.sheets.epoch import Epoch
 
 MAX_BREAKS = 1_000_000
+_SINE_PARTS = 72
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,13 +252,12 @@ def _logged(path: Path, modified: int, table: _Logged, quantity: Quantity, key: 
     )  # fmt: skip
 
 
-def higher(first: Signal, second: Signal, end: float) -> Signal | None:
-    """The greater of two signals at each time up to `end`; None where a sine crosses the other."""
-    for upper, lower in ((first, second), (second, first)):
-        if upper.bounds(end)[0] >= lower.bounds(end)[1]:
+def higher(first: Signal, second: Signal, end: float) -> Signal:
+    """The greater of two signals at each time up to `end`."""
+    for upper, other in ((first, second), (second, first)):
+        if upper.bounds(end)[0] >= other.bounds(end)[1]:
             return upper
-    if first.amplitude or second.amplitude:
-        return None
+    first, second = (sampled(own, [own], end) if own.amplitude else own for own in (first, second))
     times = np.unique([0.0, *first.breaks(end), *second.breaks(end), end])
     middles, quarters = (times[1:] + times[:-1]) / 2, np.diff(times) / 4
     # [signal, span, start or end], sampled inside each span so that jumps stay sharp.
@@ -272,6 +272,20 @@ def higher(first: Signal, second: Signal, end: float) -> Signal | None:
     knots, values = knots[is_kept], values[is_kept]
     is_new = np.append(True, (np.diff(knots) > 0) | (np.abs(np.diff(values)) > 1e-9 * np.ptp(values)))
     return Signal(knots[is_new], values[is_new], None)
+
+
+def lower(first: Signal, second: Signal, end: float) -> Signal:
+    return higher(first.scaled(-1), second.scaled(-1), end).scaled(-1)
+
+
+def sampled(function: Callable[[Floats], Floats], signals: Sequence[Signal], end: float) -> Signal:
+    """A polyline through a smooth function of the signals. It follows a sine to a thousandth of its amplitude."""
+    more = [np.arange(0, end, signal.period / _SINE_PARTS) for signal in signals if signal.amplitude]
+    has_long_ramp = any(not signal.is_stepwise and signal.break_count(end) < _SINE_PARTS for signal in signals)
+    more += [np.linspace(0, end, _SINE_PARTS + 1)] * (has_long_ramp and not more)
+    knots, beside = common_knots(signals, end, np.concatenate([[], *more]).tolist())
+    # Without round-off, which would make steady air one that changes.
+    return Signal(knots, np.round(function(beside) + 0 * knots, 9), None)
 
 
 def stepwise(times: Floats | Sequence[float], values: Floats | Sequence[float]) -> Signal:
@@ -289,7 +303,8 @@ def common_knots(signals: Sequence[Signal], end: float, more: Sequence[float] = 
 
 
 def raised(signal: Signal, rise: Signal, end: float) -> Signal:
-    """The sum of a signal and one that has no sine, up to `end`."""
+    """The sum of two signals, up to `end`."""
+    rise = sampled(rise, [rise], end) if rise.amplitude else rise
     if rise.is_constant:
         return replace(signal, values=signal.values + rise.values[0])
     knots, beside = common_knots([signal, rise], end)

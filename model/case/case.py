@@ -19,18 +19,20 @@ from ..reading.documents import Origin, located_error, read_toml
 from ..reading.extensions import NO_EXTENSIONS, Extensions
 from ..reading.keys import key_path, typed_units, value_at, with_value
 from ..schema import general
-from ..schema.bed import Bed, ControlRule
-from ..schema.cables import Cable
+from ..schema.bed import Bed
 from ..schema.dryer import Dryer, check_steady
 from ..schema.ecosystem import MAX_INSECTS, Insect
-from ..schema.fan import Fan
 from ..schema.fluidized import Fluidized
 from ..schema.heating import Infrared, Microwave
-from ..schema.prices import Prices
+from ..schema.plant.control import ControlRule
+from ..schema.plant.fan import Fan
+from ..schema.plant.monitor import Monitor
+from ..schema.plant.prices import Prices
 from ..schema.studies import Fit, Optimize, Sweep, Uncertainty, Variant
 from ..schema.variables import MAX_VARIABLES, VariableTable
 from .bulk_density import with_kernel_densities
 from .logs import logs_of, placed_logs, with_signals
+from .start.handover import Handover, handover_to, with_earlier_run
 from .variables import checked_ecosystem_units, in_variable_units, variable_units
 
 if TYPE_CHECKING:
@@ -40,12 +42,14 @@ CASE_FORMAT = 1
 _Physics = Literal[
     "heat", "moisture", "stress", "relaxation", "spoilage", "respiration", "shrinkage", "mould", "gases", "rewetting"
 ]
+_FILE_KEYS = ("file", "weather", "material", "curve", "log", "cables")
 _NOT_IN_A_DRYER = {
     "bed": "does not go with [dryer]; a case is of grain that stands or of grain that moves, so keep one of the two",
-    **dict.fromkeys(("probes", "cables"), "are not for a dryer, whose fields show every place"),
-    **dict.fromkeys(("fan", "control", "prices"), "is for a bed, and not for a dryer"),
+    **dict.fromkeys(("probes", "cables", "initial.cables"), "are not for a dryer, whose fields show every place"),
+    "control": "is for a bed, and not for a dryer",
+    "fan": "is for a bed; in a dryer each section has its own, as in fan = { curve = ... }",
     **dict.fromkeys(
-        ("air.velocity", "air.flow", "air.heater"),
+        ("air.velocity", "air.flow", "air.heater", "air.heater_rise"),
         "belongs to the air of a section; in a dryer, [air] is the air outside",
     ),
 }
@@ -76,17 +80,19 @@ class Case(Settings):
     solver: general.Solver = Field(default_factory=general.Solver)
     output: general.Output = Field(default_factory=general.Output)
     probes: Annotated[tuple[general.Probe, ...], Field(max_length=general.MAX_PROBES)] = ()
-    cables: Annotated[tuple[Cable, ...], Field(max_length=general.MAX_PROBES)] | None = None
+    cables: Annotated[tuple[general.Cable, ...], Field(max_length=general.MAX_PROBES)] | None = None
     fit: Fit | None = None
     compare: tuple[Variant, ...] = ()
     sweep: Sweep | None = None
     optimize: Optimize | None = None
     uncertainty: Uncertainty | None = None
+    monitor: Monitor | None = None
 
     _origin: Origin = PrivateAttr()
     _supply: Supply | None = PrivateAttr(None)
     _weather: Any = PrivateAttr(None)
     _notes: tuple[str, ...] = PrivateAttr(())
+    _handover: Handover | None = PrivateAttr(None)
 
     @field_validator("physics", "control", "insects", mode="before")
     @classmethod
@@ -110,6 +116,16 @@ class Case(Settings):
     def weather(self) -> "Weather | None":
         """What was read of the weather file."""
         return cast("Weather | None", self._weather)
+
+    @property
+    def handover(self) -> Handover | None:
+        """What it takes over from `initial.result`."""
+        return self._handover
+
+    @property
+    def elapsed(self) -> float:
+        """The seconds of the runs that it goes on from."""
+        return float(self._handover.state.about["elapsed"]) if self._handover else 0.0
 
     @property
     def density_notes(self) -> tuple[str, ...]:
@@ -188,6 +204,12 @@ class Case(Settings):
         """An error that points at the line of a dotted key."""
         return self._origin.error(InputError, key, problem)
 
+    @property
+    def probes_by_name(self) -> dict[str, list[str]]:
+        """A cable's name stands for all its probes, and a probe's for itself."""
+        strung = {cable.name: [probe.name for probe in cable.probes] for cable in self.cables or ()}
+        return strung | {probe.name: [probe.name] for probe in self.probes}
+
     def key_of_probe(self, index: int) -> str:
         """That of its own table, or of its cable."""
         strung = {probe.name: number for number, cable in enumerate(self.cables or ()) for probe in cable.probes}
@@ -240,6 +262,7 @@ def _checked(origin: Origin) -> Case:
     if (given := origin.document.get("format", CASE_FORMAT)) not in (CASE_FORMAT, str(CASE_FORMAT)):
         problem = f"this grainfem reads format {CASE_FORMAT}, not {quoted(given)}; a newer release may"
         raise origin.error(InputError, ("format",), problem)
+    origin, state = with_earlier_run(origin)
     origin, supply = _with_material(origin)
     origin, notes = with_kernel_densities(origin, supply)
     origin, weather = _with_end_in_seconds(_as_dryer(origin) if "dryer" in origin.document else origin)
@@ -260,9 +283,12 @@ def _checked(origin: Origin) -> Case:
         weather = weather or weather_of(case.air.weather, case.air.weather_start, case.time.end, origin)
         case._weather = as_used(weather, case.air, case.bed, origin)
         case = case.model_copy(update={"air": with_weather(case.air, case._weather, origin)})
-    return with_signals(
-        case, placed_logs(logs_of(case.air, case.bed, case.radiation), case.weather, case.time.end, origin)
-    )
+    logs = placed_logs(logs_of(case.air, case.bed, case.radiation), case.weather, case.time.end, origin)
+    case = with_signals(case, logs)
+    if state:
+        case._handover = handover_to(case.resolved(), supply.crop.name if supply else None, state, origin)
+        return case.model_copy(update={"initial": case.initial.model_copy(update=case._handover.initial)})
+    return case
 
 
 def _with_cables(case: Case) -> Case:
@@ -311,27 +337,28 @@ def _with_end_in_seconds(origin: Origin) -> tuple[Origin, "Weather | None"]:
 def _with_material(origin: Origin) -> tuple[Origin, Supply | None]:
     name = value_at(origin.document, ("grain", "material"))
     if not isinstance(name, str):
-        return replace(origin, completed=None), None
+        return origin, None
     try:
-        completed, supply = with_material(origin.document, find_crop(name, origin.folder))
+        completed, supply = with_material(origin.completed or origin.document, find_crop(name, origin.folder))
     except ValueError as problem:
         raise origin.error(InputError, getattr(problem, "key", "grain.material"), str(problem)) from None
     return replace(origin, completed=completed), supply
 
 
-def case_as_toml(case: Case, folder: Path, heading: str) -> str:
-    """The text of a case file that runs from `folder`."""
+def case_as_toml(case: Case, folder: Path, heading: str, changes: Mapping[str, Any] | None = None) -> str:
+    """The text of a case file that runs from `folder`. The `changes` are made unchecked, and as they are."""
     import tomlkit
 
     def relocated(item: Any, key: str = "") -> Any:
         if isinstance(item, dict):
             return {name: relocated(value, name) for name, value in item.items()}
         if isinstance(item, list):
-            return [relocated(value) for value in item]
-        is_path = isinstance(item, str) and key.rpartition(".")[2] in ("file", "weather", "material", "curve")
-        is_fit = isinstance(item, str) and key.rpartition(".")[2] == "fit"
-        if (is_path and case.path_of(item).is_file()) or is_fit:
+            return [relocated(value, key) for value in item]
+        is_path = isinstance(item, str) and key.rpartition(".")[2] in _FILE_KEYS
+        is_folder = isinstance(item, str) and key.rpartition(".")[2] in ("fit", "result")
+        if (is_path and case.path_of(item).is_file()) or is_folder:
             return os.path.relpath(case.path_of(item).resolve(), folder.resolve())
         return item
 
-    return f"# {heading}\n" + tomlkit.dumps({"format": CASE_FORMAT} | relocated(case.origin.document))
+    moved = _changed(replace(case.origin, document=relocated(case.origin.document)), changes or {})
+    return f"# {heading}\n" + tomlkit.dumps({"format": CASE_FORMAT} | moved.document)

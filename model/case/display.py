@@ -77,7 +77,7 @@ _US: _Choices = _METRIC | {
 _CHOICES = {"si": _SI, "metric": _METRIC, "us": _US}
 # Each scale's degree in kelvin, and its zero in °C.
 _SCALES = {"degC": (1.0, 0.0), "degF": (5 / 9, -160 / 9), "K": (1.0, -units.ZERO_CELSIUS)}
-_DIFFERENCES = ("amplitude", "heater_rise")
+_DIFFERENCES = ("amplitude", "heater_rise", "reheat", "alarm")
 _FLOWS = {"m^3/s": 1.0, "m^3/h": 1 / 3600, "m^3/min": 1 / 60, "l/s": 1e-3, "L/s": 1e-3, "cfm": CFM}
 _METRIC_WORDS = frozenset(("m", "mm", "cm", "um", "kg", "g", "t", "hl", "Pa", "kPa", "hPa", "MPa", "W", "l", "L"))
 
@@ -222,6 +222,7 @@ def display_of(case: Case) -> Display:
     # A bare temperature is in °C, and says as much about the reader as a typed one.
     has_bare = any(_is_bare(case, table) for table in ("initial", "air", "target"))
     basis = _commonest(units.basis_of(unit) for _, unit in typed)
+    basis = basis or (case.handover and units.basis_of(case.handover.state.about["moisture_unit"]))
     flow = _commonest(unit for path, unit in typed if path[:2] == ("air", "flow") and unit in _FLOWS)
     is_flow_bare = case.air.flow is not None and not case.air.flow.per and system == "metric"
     as_typed = Display(
@@ -233,20 +234,22 @@ def display_of(case: Case) -> Display:
     properties = {name: added.quantity.kind.unit for name, added in case.origin.extensions.properties.items()}
     chosen = replace(as_typed.in_system(case.output.units), variables=variables, properties=properties)
     ecosystem = dict(ecosystem_units(case.origin.document))
-    return replace(chosen, ecosystem=ecosystem, calendar=calendar, currency=currency, traded=traded_unit(case))
+    return replace(
+        chosen, ecosystem=ecosystem, calendar=calendar, currency=currency, traded=_traded_unit(case, chosen.system)
+    )
 
 
-def traded_unit(case: Case) -> tuple[str, float]:
+def _traded_unit(case: Case, system: str) -> tuple[str, float]:
     """The amount of grain for which costs are given, and its mass. A bushel is the crop's standard one."""
-    price = case.prices and case.prices.grain
+    price, weight = case.prices and case.prices.grain, case.supply and case.supply.crop.content.test_weight
     if not price:
-        return "t", 1000.0
+        return ("bu", BUSHEL * weight) if weight and system == "us" else ("t", 1000.0)
     if price.kind == units.MASS:
         return price.unit, units.convert(1.0, price.unit, units.MASS)
-    if case.supply is None or case.supply.crop.content.test_weight is None:
+    if not weight:
         problem = 'a bushel needs a material with a test weight; write a price per "t" or "lb"'
         raise case.refusal("prices.grain", problem)
-    return "bu", BUSHEL * case.supply.crop.content.test_weight
+    return "bu", BUSHEL * weight
 
 
 def _is_bare(case: Case, table: str) -> bool:

@@ -14,10 +14,11 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..air.signals import Signal
+from .cables import first_readings
 from .case import Case
 
 # These change how a result is named or used, not what it is.
-_IDLE_KEYS = ("title", "fit", "compare", "sweep", "optimize", "uncertainty", "output.units")
+_IDLE_KEYS = ("title", "fit", "compare", "sweep", "optimize", "uncertainty", "monitor", "output.units")
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -28,7 +29,8 @@ def fingerprint(case: Case) -> str:
     material = case.supply.crop.document if case.supply else None
     digest = hashlib.sha256(json.dumps([content, material], sort_keys=True, default=str).encode())
     digest.update(case.origin.extensions.fingerprint.encode())
-    for numbers in _numbers_read((case, case.weather)):
+    digest.update(case.handover.state.digest.encode() if case.handover else b"")
+    for numbers in _numbers_read((case, case.weather, first_readings(case))):
         digest.update(numbers)
     for mesh in map(case.path_of, filter(None, (case.grain.file, case.bed.file if case.bed else None))):
         # Formats such as XDMF keep their numbers in a second file.

@@ -5,7 +5,7 @@ from typing import Any
 from .case import Case
 
 # Tables that may be given by one word, lists that may be one item, and keys that a material may supply.
-_NAMED = ("Resistance", "WeatherFile", "Insect")
+_NAMED = ("Resistance", "WeatherFile", "Insect", "Chiller", "CableFile")
 _SINGLE = (("Case", "physics"), ("Case", "control"), ("Section", "recirculation"))
 _SUPPLIED = {"Case": "physics", "Grain": "shape", "Bed": "porosity", "Dryer": "porosity"}
 _OPTIONAL_IN_DRYERS = ["air", "time"]
@@ -20,6 +20,8 @@ def case_schema() -> dict[str, Any]:
     schema |= {"if": {"required": ["dryer"]}, "else": {"required": _OPTIONAL_IN_DRYERS}}
     for name in _NAMED:
         tables[name] = {"anyOf": [{"type": "string"}, tables[name]]}
+    tables["Forecast"]["properties"]["weather"] = {"type": ["string", "object", "array"]}
+    tables["Stirring"] = {"anyOf": [{"type": "array"}, tables["Stirring"]]}
     tables["DuctLoss"] = {"anyOf": [{"type": "boolean"}, tables["DuctLoss"]]}
     for name, key in _SINGLE:
         keys = tables.get(name, schema)["properties"]

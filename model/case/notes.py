@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from .. import units
-from ..schema.fan import curve_notes
+from ..schema.plant.fan import curve_notes
+from .cables import first_readings
 from .case import Case
 from .display import Display, display_of
 from .logs import logs_of
@@ -15,8 +16,14 @@ if TYPE_CHECKING:
 def notes_on(case: Case) -> dict[str, tuple[str, ...]]:
     """How its files and its bulk density were understood, by key."""
     notes = {key: signal.notes for key, signal in logs_of(case.air, case.bed, case.radiation).items()}
+    notes |= {f"control.{number}.log": rule.log.notes for number, rule in enumerate(case.control) if rule.log}
+    notes |= {"initial.cables": first_readings(case).notes}
     if case.fan:
         notes["fan.curve"] = curve_notes(case.origin.document["fan"].get("curve"), case.origin.folder)
+    for index, section in enumerate(case.origin.document["dryer"]["sections"] if case.dryer else ()):
+        notes[f"dryer.sections.{index}.fan.curve"] = curve_notes(
+            section.get("fan", {}).get("curve"), case.origin.folder
+        )
     if case.weather:
         notes["air.weather"] = (*case.weather.notes, *_weather_ranges(case.weather, display_of(case)))
     if case.bed:

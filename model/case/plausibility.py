@@ -8,7 +8,7 @@ from .. import units
 from ..materials.properties import RULES
 from ..reading.keys import dotted_key, typed_units
 from ..schema.general import SIZE_KEYS
-from ..schema.prices import Price
+from ..schema.plant.prices import Price
 from ..severity import Alarm
 from ..tables.download import RADIATIONS, Reading
 from .case import Case

@@ -246,7 +246,7 @@ def _assume_the_rest(case: dict[str, Any]) -> dict[str, str]:
     if not all(isinstance(table, dict) for table in (initial, air, surface)):
         return {}
     physics = case.setdefault("physics", ["heat", "moisture"] if "moisture" in initial else ["heat"])
-    if isinstance(physics, list | str) and "heat" in physics and "temperature" not in initial:
+    if isinstance(physics, list | str) and "heat" in physics and not initial.keys() & {"temperature", "cables"}:
         initial["temperature"], assumed["initial.temperature"] = 20, "20 °C"
     has_transfer = air.keys() & {"velocity", "flow"} or surface.keys() & {"heat_transfer", "biot", "mass_transfer"}
     if not case.keys() & {"bed", "dryer"} and not has_transfer:

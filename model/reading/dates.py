@@ -3,8 +3,12 @@
 import datetime
 import re
 from contextlib import suppress
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
 
 from ..tables.sheets.clock import MONTH_NUMBERS
+from .base import MOMENT
 
 NO_YEAR = 4  # A leap year, so that "29 Feb" is a date.
 _MOMENT = re.compile(r"(?P<day>.+?)(?:(?:T|,? )(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d)?(?:Z|[-+]\d\d:\d\d)?))?")
@@ -35,3 +39,16 @@ def _date_readings(text: str) -> list[tuple[str, ...]]:
     if mark == "." and year and first.isdigit():
         return [(year, second, first)]
     return [(year, second, first), (year, first, second)]
+
+
+def _time_or_date(given: Any) -> float | str:
+    try:
+        return MOMENT(given)
+    except ValueError:
+        if isinstance(given, datetime.date) or readings_of(given):
+            return str(given)
+        raise
+
+
+# Seconds from the start of a run, or a date, which only its calendar can place.
+TimeOrDate = Annotated[float | str, BeforeValidator(_time_or_date)]

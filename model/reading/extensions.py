@@ -27,6 +27,7 @@ class AddedIsotherm(NamedTuple):
 class Extensions:
     properties: Mapping[str, AddedProperty] = field(default_factory=dict)
     isotherms: Mapping[str, AddedIsotherm] = field(default_factory=dict)
+    controllers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     # By name.
     variable_units: Mapping[str, str] = field(default_factory=dict)
     # Those of the insects, the mould and the gases that a case has.

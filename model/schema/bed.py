@@ -1,20 +1,18 @@
 """The tables of a case file that describe a bed and its fan."""
 
-import datetime
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from .. import units
 from ..air.signals import Signal
-from ..columns import column_named
 from ..errors import quoted
 from ..reading import base
 from ..reading.base import NOT_NEGATIVE, KeyProblem, Limits, Quantity, Settings
-from ..reading.dates import readings_of
-from ..reading.extensions import extensions_of
+from ..reading.dates import TimeOrDate
 from .openings import DuctTable, Opening, Span
+from .plant.handling import Stirring, Unloading
 from .surroundings import Headspace, Surrounding, Wall, Walls
 
 MAX_CELLS_IN_CHAIN = 100_000
@@ -65,19 +63,10 @@ class Zone(Lot):
         return self
 
 
-def _time_or_date(given: Any) -> float | str:
-    try:
-        return base.DURATION(given)
-    except ValueError:
-        if isinstance(given, datetime.date) or readings_of(given):
-            return str(given)
-        raise
-
-
 class Load(Lot):
     """A layer of grain that is put on top during the run."""
 
-    time: Annotated[float | str, BeforeValidator(_time_or_date)]
+    time: TimeOrDate
     depth: base.Length
 
 
@@ -151,6 +140,8 @@ class Bed(Settings):
     natural_convection: StrictBool | None = None
     gas_diffusivity: Annotated[float, BeforeValidator(Quantity(units.DIFFUSIVITY))] | None = None
     layers: Annotated[tuple[Load, ...], Field(max_length=30)] | None = None
+    stirring: Stirring | None = None
+    unloading: Annotated[tuple[Unloading, ...], Field(max_length=100)] | None = None
     fan_efficiency: base.Fraction = 1.0
 
     @model_validator(mode="before")
@@ -227,6 +218,17 @@ class Bed(Settings):
         return self
 
     @model_validator(mode="after")
+    def _check_handling(self) -> Self:
+        for key in (key for key in ("stirring", "unloading") if getattr(self, key)):
+            if self.model == "cells" or self.ends == "fixed" or self.shape == "mesh":
+                raise KeyProblem(key, 'does not go with model = "cells", ends = "fixed" or a mesh')
+        for key in (key for key in ("layers", "zones", "top", "headspace") if self.unloading and getattr(self, key)):
+            raise KeyProblem("unloading", f"does not go with {key}; run in two stages, with initial.result")
+        if (drawn := sum(own.depth for own in self.unloading or ())) > (self.height or math.inf) * (1 - 1e-3):
+            raise KeyProblem("unloading", f"adds up to {drawn:g} m, and must leave some grain; end the run instead")
+        return self
+
+    @model_validator(mode="after")
     def _check_what_needs_a_third_dimension(self) -> Self:
         if self.ducts and self.hopper:
             raise KeyProblem("ducts", "lie on a level floor; for a hopper, give inlets on its floor")
@@ -263,50 +265,3 @@ class Bed(Settings):
         """By dotted key."""
         given = {f"bed.{side}.temperature": own.temperature for side, own in self.surroundings.items()}
         return {key: signal for key, signal in given.items() if isinstance(signal, Signal)}
-
-
-class ControlRule(Settings):
-    """A switch with hysteresis: on above one value and off below a lower one, or the other way round."""
-
-    probe: str | None = None
-    quantity: str = "mean_temperature"
-    relative_to_inlet: StrictBool = False
-    on_above: float | None = None
-    off_below: float | None = None
-    on_below: float | None = None
-    off_above: float | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _convert_thresholds(cls, given: Any, info: ValidationInfo) -> Any:
-        if not isinstance(given, dict):
-            return given
-        # An unknown quantity is refused later, when the run's columns are known and one can be suggested.
-        column = column_named(str(given.get("quantity", "temperature")), extensions_of(info).column_units)
-        converted = {}
-        kind = column.kind if column else units.NUMBER
-        threshold = Quantity(kind, base.FINITE, given.get("relative_to_inlet") is True)
-        for key in given.keys() & {"on_above", "off_below", "on_below", "off_above"}:
-            try:
-                converted[key] = threshold(given[key]) if column else float(key.endswith("above"))
-                if kind == units.RELATIVE_HUMIDITY and abs(converted[key]) > 1:
-                    raise ValueError('must be at most 1, or a percentage such as "65 %"')
-            except ValueError as problem:
-                raise KeyProblem(key, str(problem)) from None
-        return given | converted
-
-    @model_validator(mode="after")
-    def _check_band(self) -> Self:
-        given = {key for key in ("on_above", "off_below", "on_below", "off_above") if getattr(self, key) is not None}
-        if given not in ({"on_above", "off_below"}, {"on_below", "off_above"}):
-            raise ValueError("give either on_above and off_below, or on_below and off_above")
-        low, high = self.band
-        if low >= high:
-            lower, upper = sorted(given, key=lambda key: key.endswith("above"))
-            raise KeyProblem(lower, f"must be less than {upper}, or the fan would switch without end")
-        return self
-
-    @property
-    def band(self) -> tuple[float, float]:
-        pair = (self.on_below, self.off_above) if self.on_above is None else (self.off_below, self.on_above)
-        return float(pair[0] or 0), float(pair[1] or 0)

@@ -12,9 +12,11 @@ from ..reading import base
 from ..reading.base import KeyProblem, Quantity, Settings
 from .bed import Porosity, Resistance
 from .general import Air, Name
+from .plant.fan import Fan
 
 MAX_SECTIONS = 30
 MAX_DUCT_ROWS = 100
+MAX_PASSES = 100
 _USUAL_SPACING = 0.3  # m
 
 
@@ -25,7 +27,12 @@ def _throughput(given: Any) -> Signal:
     return Signal.constant(Quantity(units.MASS_FLOW)(given))
 
 
+Throughput = Annotated[Signal, PlainValidator(_throughput, json_schema_input_type=float | str), DESCRIBED]
+
+
 def check_steady(air: Air, table: str) -> None:
+    for key in (key for key in ("heater_power", "humidistat", "chiller") if getattr(air, key)):
+        raise KeyProblem(f"{table}.{key}", "is for a bed; a dryer's section takes the temperature, or heater_rise")
     for key in (key for key in ("weather", "top") if getattr(air, key)):
         raise KeyProblem(f"{table}.{key}", "is not for a dryer, which is solved in steady air")
     for key in (key for key, signal in air.signals.items() if signal.file or not signal.is_constant):
@@ -48,6 +55,14 @@ class Section(Settings):
     # From a row of inlet ducts to the next row of outlets.
     spacing: base.Length | None = None
     recirculation: tuple[Draw, ...] = ()
+    fan: Fan | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _let_a_fan_blow_outside_air(cls, given: Any) -> Any:
+        return (
+            {"air": {}} | given if isinstance(given, dict) and "fan" in given and given.get("flow") != "none" else given
+        )
 
     @field_validator("recirculation", mode="before")
     @classmethod
@@ -62,16 +77,22 @@ class Section(Settings):
             key = "spacing" if self.spacing else "length"
             raise KeyProblem(key, f"makes {self.layers:,} rows of ducts; the limit is {MAX_DUCT_ROWS}")
         if self.flow == "none":
-            for key in (key for key in ("air", "recirculation") if getattr(self, key)):
+            for key in (key for key in ("air", "recirculation", "fan") if getattr(self, key)):
                 raise KeyProblem(key, 'does not go with flow = "none", which is sealed')
             return self
         if self.air is None:
             raise KeyProblem("air", "is missing; write, for example, air = { temperature = 80, velocity = 0.5 }")
         check_steady(self.air, "air")
-        if (moving := self.air.velocity or self.air.flow) is None:
-            raise KeyProblem("air.velocity", "is missing; a section needs it, or air.flow")
+        moving, key = self.air.velocity or self.air.flow, "velocity" if self.air.velocity else "flow"
+        if self.fan and self.fan.curve:
+            if moving:
+                raise KeyProblem(f"air.{key}", "is decided by fan.curve; leave out one of the two")
+            return self
+        if self.fan and self.fan.count > 1:
+            raise KeyProblem("fan.count", "needs fan.curve; air.flow is that of all the fans together")
+        if moving is None:
+            raise KeyProblem("air.velocity", "is missing; a section needs it, or air.flow, or fan.curve")
         if moving(0.0) <= 0:
-            key = "velocity" if self.air.velocity else "flow"
             raise KeyProblem(f"air.{key}", 'must be positive; for a section without air, write flow = "none"')
         return self
 
@@ -82,9 +103,10 @@ class Section(Settings):
 
 
 class Dryer(Settings):
-    throughput: Annotated[Signal, PlainValidator(_throughput, json_schema_input_type=float | str), DESCRIBED] | None = (
-        None
-    )
+    throughput: Throughput | None = None
+    # That of a batch, whose grain goes round until it reaches its target, or for so many passes.
+    circulation: Throughput | None = None
+    passes: Annotated[base.Count, Field(ge=1, le=MAX_PASSES)] | None = None
     porosity: Porosity
     thickness: base.Length | None = None
     width: base.Length | None = None
@@ -104,6 +126,23 @@ class Dryer(Settings):
         for key in (key for key in ("thickness", "width") if not self.area and getattr(self, key) is None):
             raise KeyProblem(key, "is missing; give thickness and width, or area")
         return self
+
+    @model_validator(mode="after")
+    def _check_batch(self) -> Self:
+        if self.circulation and self.throughput:
+            raise KeyProblem("throughput", "of a batch follows from its circulation; leave out one of the two")
+        if self.passes and not self.circulation:
+            raise KeyProblem("circulation", 'is missing; the passes of a batch need it, as in "10 t/h"')
+        for index in (index for index, own in enumerate(self.sections) if self.circulation and own.recirculation):
+            raise KeyProblem(
+                f"sections.{index}.recirculation", "is not for a batch, whose exhaust changes with each pass"
+            )
+        return self
+
+    @property
+    def is_set(self) -> bool:
+        """Whether the case says how long the grain stays. Otherwise its target does."""
+        return bool(self.throughput or self.passes)
 
     @model_validator(mode="after")
     def _check_sections(self) -> Self:

@@ -30,6 +30,8 @@ from ..reading import base
 from ..reading.base import FINITE, NOT_NEGATIVE, SHARE, UP_TO_INFINITE, KeyProblem, Limits, Quantity, Settings
 from .conditions import ConditionText
 from .exposure import MAX_PATCHES, Patch, SealedPeriods
+from .plant.cables import Readings
+from .plant.conditioning import RISE, Chiller, Fuel, Humidistat
 from .profiles import Profile, profile_of
 
 MAX_OUTPUTS = 100_000
@@ -43,6 +45,7 @@ HUMIDITY_KEYS = (
 _AIR_PRESSURE = Limits(2000, 1e7, 'between 2 kPa and 10 MPa (a bare number is in Pa; write "1013 hPa")')
 # On the law's normal distribution, 100 % lies infinitely far from any loss.
 _GERMINATION = Limits(0, 1, 'above 0 and below 1, as in "95 %"; for a perfect test write "99.5 %"')
+_USED = Limits(0, 1, 'from 0 to below 1, as in "30 %"', low_allowed=True)
 _GAP = Limits(0, 0.05, 'above 0 and below 0.05 kg/kg, as in "0.8 % db"')
 _MASS_TRANSFER = Quantity(units.VELOCITY, UP_TO_INFINITE)
 _PERMEANCE = Limits(1e-30, math.inf, "positive, or inf for no skin", high_allowed=True)
@@ -131,6 +134,10 @@ class Initial(Settings):
     moisture: Annotated[Profile, profile_of(base.MOISTURE), DESCRIBED] | None = None
     air_temperature: Temperature | None = None
     germination: Annotated[float, BeforeValidator(Quantity(units.NUMBER, _GERMINATION))] | None = None
+    # The folder of an earlier run.
+    result: str | None = None
+    cables: Readings | None = None
+    storage_used: Annotated[float, BeforeValidator(Quantity(units.NUMBER, _USED))] | None = None
 
 
 class AirState(Settings):
@@ -208,11 +215,27 @@ class Air(AirState):
     viscosity: Annotated[float, BeforeValidator(Quantity(units.VISCOSITY))] | None = None
     conductivity: Annotated[float, BeforeValidator(Quantity(units.CONDUCTIVITY))] | None = None
     top: AirState | None = None
+    heater_rise: Annotated[Signal, signal_of(RISE), DESCRIBED] | None = None
+    heater_power: Annotated[float, BeforeValidator(Quantity(units.POWER))] | None = None
+    humidistat: Humidistat | None = None
+    burner: Fuel | None = None
+    chiller: Chiller | None = None
+
+    @property
+    def heater_key(self) -> str | None:
+        """The first of those that make a heater act."""
+        return next(
+            (key for key in ("heater", "heater_rise", "heater_power", "humidistat") if getattr(self, key)), None
+        )
 
     @model_validator(mode="after")
     def _check_rival_keys(self) -> Self:
         if self.velocity and self.flow:
             raise KeyProblem("flow", "give either this or velocity, not both")
+        if len(heaters := [key for key in ("heater", "heater_rise", "heater_power") if getattr(self, key)]) > 1:
+            raise KeyProblem(heaters[1], f"give either this or {heaters[0]}, not both")
+        if self.heater and self.humidistat:
+            raise KeyProblem("humidistat", "does not go with heater; to limit it, give heater_rise or heater_power")
         if self.weather and (key := "temperature" if self.temperature else self.humidity_key):
             raise KeyProblem(key, "the weather already gives this; to warm it, use heater")
         if self.weather is None and self.weather_start is not None:
@@ -322,3 +345,24 @@ class Probe(Settings):
     offset: base.Coordinate | None = None
     along: base.Coordinate | None = None
     azimuth: base.Azimuth | None = None
+
+
+class Cable(Settings):
+    """Its sensors are numbered from the lowest, which is at `height`."""
+
+    name: Name
+    height: base.Coordinate
+    spacing: base.Length
+    sensors: Annotated[base.Count, Field(ge=1, le=MAX_PROBES)]
+    offset: base.Coordinate | None = None
+    along: base.Coordinate | None = None
+    azimuth: base.Azimuth | None = None
+
+    @property
+    def probes(self) -> list[Probe]:
+        place = {"offset": self.offset, "along": self.along, "azimuth": self.azimuth}
+        heights = (round(self.height + index * self.spacing, 12) for index in range(self.sensors))
+        return [
+            Probe.model_construct(None, name=f"{self.name}_{number}", height=height, **place)
+            for number, height in enumerate(heights, 1)
+        ]

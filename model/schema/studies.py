@@ -41,6 +41,8 @@ class Fit(CurveKeys):
     curves: tuple[FitCurve, ...] = ()
     laws: Annotated[tuple[Law, ...], Field(min_length=2, max_length=20)] | None = None
     intervals: Literal["linear", "profile"] | None = None
+    # Of a dryer's runs: for each key that they set and each answer that was measured, its column.
+    columns: dict[str, str | int] | None = None
 
 
 class Uncertainty(Settings):

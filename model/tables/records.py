@@ -61,11 +61,16 @@ def measured_rows(table: Table, time: Column, value: Column, left_out: LeftOut) 
     return kept
 
 
+def is_summary(row: Row) -> bool:
+    """Whether it holds a total or a mean of the other rows."""
+    return bool(_SUMMARY.match(row.text))
+
+
 def _is_footer(table: Table, row: Row, time: Column, value: Column) -> bool:
-    label, first_label = (next(filter(None, each.cells)) for each in (row, table.body[0]))
+    label = next(filter(None, row.cells))
     if label[0] == "#" and not is_gap(label):
         return True
-    if _SUMMARY.match(label) and not _SUMMARY.match(first_label):
+    if is_summary(row) and not is_summary(table.body[0]):
         return True
     moment, reading = row.cell(time.index), row.cell(value.index)
     if is_data(moment):  # "40 rows" splits at spaces into a number and a word.

@@ -33,7 +33,7 @@ def picked(table: Table, where: str | None) -> Table:
             raise InputError(f'where = {quoted(where)} must name a column and its value, as in where = "sensor=2"')
         column = choice.named_column(table, int(name) if name.isdecimal() else name, "where")
         labels = labels_in(table.body, column)
-        rows = [row for row, label in zip(_with_dates(table), labels, strict=True) if _is_same(label, wanted)]
+        rows = [row for row, label in zip(with_all_dates(table), labels, strict=True) if _is_same(label, wanted)]
         if not rows:
             known = list(dict.fromkeys(filter(None, labels)))[:12]
             raise InputError(f"no row has {quoted(wanted)} in {column}; {suggestion(wanted, known)}")
@@ -49,8 +49,8 @@ def labels_in(rows: list[Row], column: Column) -> list[str]:
     return [last := row.cell(column.index) or last for row in rows]
 
 
-def _with_dates(table: Table) -> list[Row]:
-    """So is a date, which must not go with the rows that are left out."""
+def with_all_dates(table: Table) -> list[Row]:
+    """A date is often written only where it changes, and must not go with the rows that are left out."""
     rows = [Row(row.line, [*row.cells]) for row in table.body]
     for column in (column for column in table.columns if column.shape == Shape.DATE):
         for row, date in zip(rows, labels_in(rows, column), strict=True):

@@ -1,8 +1,10 @@
 """The weather during a run, cut from a weather file. docs/weather.md says what is read."""
 
 import datetime
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -56,8 +58,24 @@ def read_weather(path: Path, start: Moment | None, end: float | Moment, **option
     Raises InputError for a fault in the file, EndProblem for one of `end`, and ValueError for one of `start`.
     """
     moment = None if start is None else parsed(start)
+    with _blamed_on(path):
+        return _cut(whole_record(path, **options), moment, end)
+
+
+def whole_record(path: Path, **options: Any) -> Record:
+    with _blamed_on(path):
+        return _kept(path, path.stat().st_mtime_ns if path.is_file() else 0, WeatherFile(file=path.name, **options))
+
+
+@lru_cache(maxsize=2)  # A sweep over years cuts each from the same file.
+def _kept(path: Path, modified: int, options: WeatherFile) -> Record:
+    return read_record(path, options)
+
+
+@contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
     try:
-        return _cut(read_record(path, WeatherFile(file=path.name, **options)), moment, end)
+        yield
     except InputError as error:
         raise InputError(cause_of(error), path, error.line or None) from None
 

@@ -24,7 +24,7 @@ def air_columns(simulation: Simulation, end: float) -> dict[str, Floats]:
     """As it enters, after any fan and heater. A bed's flow is that of its fan while it runs."""
     case, stream, times = simulation.kernel.case, simulation.kernel.stream, _times(simulation, end or 1e-9)
     columns = {"temperature": stream.temperature(times)} if case.air.temperature else {}
-    if case.air.heater or stream.fan.warming:
+    if stream.is_conditioned:
         columns["outside_temperature"] = stream.outside_temperature(times)
     if stream.has_vapor:
         columns |= {

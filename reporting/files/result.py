@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.case.start.end_state import STATE_FILE
 from ...model.errors import InputError, quoted, suggestion
 from ...model.reading.base import MOMENT
 from ...model.severity import serious
@@ -34,6 +35,7 @@ RESULT_FILES = (
     "history.csv",
     "summary.json",
     "air.csv",
+    STATE_FILE,
     "fields.pvd",
     "bed.pvd",
     "profiles.csv",
@@ -198,7 +200,12 @@ def write_result(folder: Path, outcome: Outcome, summary: dict[str, Any], comm: 
         on_root(comm, lambda: writer.write_collections(folder))
         summary["field_ranges"] = comm.bcast(writer.ranges)
 
+    # An interrupted run's other ranks have stopped, and with them their part of the state.
+    state = solution.end_state() if solution.end_state and not summary.get("interrupted") else None
+
     def write_records() -> None:
+        if state:
+            state.write(folder)
         write_columns(folder / "history.csv", solution.table)
         if outcome.simulation.has_air_table:
             write_columns(folder / "air.csv", air_columns(outcome.simulation, float(solution.times[-1])))

@@ -21,9 +21,10 @@ from ..text import studies as texts
 from ..text import wording
 from ..text.airflow import AirflowPresenter
 from ..text.answers import presenter_of
-from ..text.estimates import shown_estimate
+from ..text.estimates import estimate_rows, shown_estimate
 from ..text.kinetics import kinetics_tables
-from .records import read_columns, write_rows
+from ..text.monitor import monitor_answers, sensor_rows
+from .records import plain, read_columns, write_rows
 from .result import read_result, stored_air
 from .stored_summaries import input_rows, source_rows, stored_summary, summary_files
 
@@ -130,6 +131,13 @@ def _of_fit(folder: Path, summary: dict[str, Any], display: Display) -> Sheets:
     return {"Fitted values": estimates, "Curves": curves}
 
 
+def _of_cables(folder: Path, display: Display) -> list[Sequence[Any]]:
+    columns, unit = read_columns(folder / "misfit.csv"), display.unit(units.TEMPERATURE)
+    times = _converted({"time": columns.pop("time").tolist()}, display)
+    rows = [[f"{name} ({unit.name})" for name in columns], *plain(unit(np.transpose(list(columns.values()))))]
+    return [[*time, *row] for time, row in zip(times, rows, strict=True)]
+
+
 def _of_rows(rows: Sequence[Mapping[str, Any]], display: Display) -> list[Sequence[Any]]:
     names = dict.fromkeys(name for row in rows for name in row if name != "file")
     return _converted({name: [row.get(name) for row in rows] for name in names}, display, is_dated=False)
@@ -155,6 +163,10 @@ def sheets_of(folder: Path, system: str | None) -> Sheets:
             sheets["Sensitivity"] = [row for rows in texts.sensitivity_rows(summary, display) for row in rows] or [[""]]
         elif "rows" in summary:
             sheets = {"Table": _of_rows(summary["rows"], display)}
+        elif "sensors" in summary:
+            lines = [("topic", "answer"), *monitor_answers(summary, display), *_warning_rows(summary)]
+            sheets = {"Summary": list(lines), "Sensors": list(sensor_rows(summary, display))}
+            sheets |= {"Fitted values": list(estimate_rows(summary)), "Table": _of_cables(folder, display)}
         elif "passages" in summary:
             lines = [("topic", "answer"), *AirflowPresenter(summary, display).answers(), *_warning_rows(summary)]
             sheets = {"Summary": list(lines), "Table": _of_rows(summary["passages"], display)}

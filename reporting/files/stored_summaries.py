@@ -23,6 +23,7 @@ _NAMES = (
     "uncertainty.json",
     "convergence.json",
     "isotherms.json",
+    "monitor.json",
 )
 _NEWEST_FORMAT = 1  # of every summary
 

@@ -158,6 +158,8 @@ def headline(outcome: Outcome) -> dict[str, Any]:
     """A run as one row of a table: its main answers, and each column's last value."""
     last = {name: float(values[-1]) for name, values in outcome.solution.history.items() if name != "position"}
     entries = last | _entries(outcome.summary)
+    if outcome.summary.batch_time and outcome.summary.final_moisture:  # It stops within its last pass.
+        entries["mean_moisture"] = outcome.summary.final_moisture
     display = display_of(outcome.case)
     added = (f"mean_{name}" for name in display.variables)
     of_ecosystem = (*display.harms, *(outcome.summary.goal_times or ()))
@@ -186,7 +188,7 @@ def numeric_answers(simulation: Simulation, solution: Solution) -> dict[str, flo
 def main_answers(simulation: Simulation, known: Collection[str]) -> list[str]:
     """The few of those that a study follows, unless it is told others."""
     added = (f"mean_{name}" for name in display_of(simulation.case).variables)
-    found = ["throughput"] * bool(simulation.case.dryer and not simulation.case.dryer.throughput)
+    found = ["throughput"] * bool(simulation.case.dryer and not simulation.case.dryer.is_set)
     found += display_of(simulation.case).harms
     return [name for name in (*found, *_MAIN, *added, "mean_moisture", "mean_temperature") if name in known][
         :_MOST_MAIN

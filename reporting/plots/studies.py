@@ -28,6 +28,9 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
     kinds = list(dict.fromkeys(kind_of(curve["observe"]) for curve in summary["curves"]))
     figure, axes = new_figure(2, len(kinds), height=2.6, sharex=True, height_ratios=(5, 2))
     unit, length = time_unit(max(float(curve["time"][-1]) for curve in curves))
+    # A dryer's runs have no order, and so no line through them.
+    is_by_run = "dryer" in summary["case"]
+    along, length, line = ("run", 1.0, "_") if is_by_run else (f"time on the data's clock, {unit}", length, "-")
     for index, (about, curve) in enumerate(zip(summary["curves"], curves, strict=True)):
         main, below = axes[kinds.index(kind_of(about["observe"])) :: len(kinds)]
         shown = stored_display(summary).unit(kind_of(about["observe"]))
@@ -38,15 +41,15 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
         marker = "os^vD<>"[index % 7]
         main.plot(times, measured, marker, label=literal(about["label"]), **dots)
         label = "fitted" if index == len(curves) - 1 else None
-        main.plot(times, fitted, color="black", linewidth=1, label=label)
-        if "low95" in curve:
+        main.plot(times, fitted, line, color="black", linewidth=1, markersize=12, label=label)
+        if "low95" in curve and not is_by_run:
             ends = shown(curve["low95"]), shown(curve["high95"])
             main.fill_between(times, *ends, color="gray", alpha=0.35, linewidth=0, label=label and "its 95 % band")
         main.set_ylabel(literal(labelled(about["observe"], shown.name)))
         main.legend(fontsize=8, frameon=False)
         below.plot(times, measured - fitted, marker, **dots)
         below.axhline(0, color="black", linewidth=1)
-        below.set(xlabel=f"time on the data's clock, {unit}", ylabel=f"measured − fitted\n{shown.name}".strip())
+        below.set(xlabel=along, ylabel=f"measured − fitted\n{shown.name}".strip())
     figure.suptitle(literal(summary["title"]))
     return figure
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...model.case.display import Display, stored_display
-from ..text.wording import kind_of, labelled, settings_name
+from ..text.wording import kind_of, labelled, settings_name, study_rows
 from .figures import literal, new_figure
 
 _WORDS = {
@@ -43,6 +43,13 @@ def strategy_rows(summary: Mapping[str, Any], display: Display) -> list[list[str
                 [f"  {_words(name)}", *cells, found["worst_year"] * (found["lowest"] != found["highest"] or count > 0)]
             )
     return rows
+
+
+def sweep_rows(summary: Mapping[str, Any], display: Display) -> list[list[str]]:
+    """Its strategies if it has any, and otherwise its first points."""
+    if summary["strategies"]:
+        return strategy_rows(summary, display)
+    return study_rows(summary["rows"][:20], display, most=len(summary["keys"]) + 6)
 
 
 def years_figure(summary: Mapping[str, Any]) -> Figure:

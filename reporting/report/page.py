@@ -19,6 +19,7 @@ from .studies import (
     fit_sections,
     isotherm_sections,
     kinetics_sections,
+    monitor_sections,
     study_sections,
     uncertainty_sections,
     validation_sections,
@@ -40,6 +41,7 @@ _KINDS: dict[str, Callable[..., list[Section]]] = {
     "uncertainty.json": uncertainty_sections,
     "convergence.json": convergence_sections,
     "isotherms.json": isotherm_sections,
+    "monitor.json": monitor_sections,
 }
 
 

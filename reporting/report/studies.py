@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...model import units
-from ...model.case.display import Display
+from ...model.case.display import Display, Unit
 from ...model.severity import serious
 from ..files.records import read_columns
-from ..plots.years import strategy_rows
+from ..files.stored_summaries import stored_summary
+from ..plots.years import strategy_rows, sweep_rows
 from ..text import studies as texts
 from ..text import wording
 from ..text.airflow import AirflowPresenter
 from ..text.estimates import estimate_rows, law_rows, residual_sentences
 from ..text.kinetics import arrhenius_sentence, overview_rows, ranking_rows
+from ..text.monitor import monitor_answers, sensor_rows
 from .charts import MOST_POINTS, Chart, fan_chart, numbers
 from .sections import Section, background, pictures
 
@@ -48,7 +50,8 @@ def _fit_charts(folder: Path, summary: dict[str, Any], display: Display) -> list
     """For each quantity measured, the data with the fitted curves, and below them the residuals."""
     stored, charts = read_columns(folder / "residuals.csv"), dict[units.Kind, tuple[Chart, Chart]]()
     time, step = display.unit(units.TIME, stored["time"]), math.ceil(3 * len(stored["time"]) / MOST_POINTS)
-    axis = {"xaxis": {"title": {"text": f"time on the data's clock, {time.name}"}}, "hovermode": "closest"}
+    time, along = (Unit(""), "run") if "dryer" in summary["case"] else (time, f"time on the data's clock, {time.name}")
+    axis = {"xaxis": {"title": {"text": along}}, "hovermode": "closest"}
     for number, about in enumerate(summary["curves"]):
         kind, rows = wording.kind_of(about["observe"]), np.flatnonzero(stored["curve"] == number)[::step]
         unit = display.unit(kind)
@@ -104,6 +107,18 @@ def convergence_sections(folder: Path, staging: Path, summary: dict[str, Any], d
 def isotherm_sections(folder: Path, staging: Path, summary: dict[str, Any], display: Display) -> list[Section]:
     forms = Section("Isotherms", tables=[(texts.isotherm_rows(summary), True)], warnings=serious(summary))
     return [forms, Section("Curves", pictures=pictures({folder / "isotherms.png": ""}), notes=summary["notes"])]
+
+
+def monitor_sections(folder: Path, staging: Path, summary: dict[str, Any], display: Display) -> list[Section]:
+    found = Section("The cables", answers=monitor_answers(summary, display), warnings=serious(summary))
+    found.tables = [(estimate_rows(summary), True)] * bool(summary["parameters"])
+    plots = {folder / "misfit.png": "By sensor and date", folder / "cables.png": "The readings, and the model's lines"}
+    forecast = Section("Forecast", pictures=pictures({folder / "forecast.png": ""}))
+    if forecast.pictures:
+        with stored_summary(folder / "forecast/sweep.json") as sweep:
+            forecast.tables, forecast.warnings = [(sweep_rows(sweep, display), True)], serious(sweep)
+    sensors = Section("Misfit", tables=[(sensor_rows(summary, display), True)], pictures=pictures(plots))
+    return [found, forecast, sensors, *background(summary, display)]
 
 
 def airflow_sections(folder: Path, staging: Path, summary: dict[str, Any], display: Display) -> list[Section]:

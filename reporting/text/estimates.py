@@ -14,8 +14,8 @@ _DERIVED = {"biot": "Biot number", "moisture_biot": "Biot number for moisture"}
 def estimate_rows(summary: Mapping[str, Any]) -> list[list[str]]:
     """Its parameters in the case's own units, and its derived numbers. Earlier releases stored only SI."""
     rows = [["parameter", "value", "unit", "standard error", "95 % interval"]]
-    where, derived = " at the initial state" * summary["is_derived_at_start"], {}
-    for key, entry in summary["derived"].items():
+    where, derived = " at the initial state" * summary.get("is_derived_at_start", False), {}
+    for key, entry in summary.get("derived", {}).items():
         curve, _, name = key.rpartition(".")
         is_given = entry["standard_error"] == 0  # No parameter changes it.
         is_repeated = bool(curve) and entry == summary["derived"].get(name)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...model import units
-from ...model.case.display import Display, stored_display
+from ...model.case.display import WARMING, Display, stored_display
 from .estimates import estimate_rows, residual_sentences
 from .wording import in_series
 
@@ -46,11 +46,15 @@ def _the_grain(summary: Mapping[str, Any], display: Display) -> Iterator[str]:
     elif "fluidized" in case:
         yield "It stood for a well-mixed fluidized bed, through which the air passed as a plug."
     kinds = {"temperature": units.TEMPERATURE, "moisture": units.MOISTURE, "relative_humidity": units.RELATIVE_HUMIDITY}
-    kinds |= {"heater": units.TEMPERATURE, "velocity": units.VELOCITY}
+    kinds |= {"heater": units.TEMPERATURE, "heater_rise": WARMING, "velocity": units.VELOCITY}
     but = ", except where a curve had its own" * (len(summary.get("curves", ())) > 1)
-    for table, subject in (("initial", "The grain began with"), ("air", "The air had")):
+    subjects = {"initial": "The grain began with", "air": "The air had"}
+    if case["initial"].keys() & {"result", "cables"}:
+        del subjects["initial"]
+        yield f"The grain began as {'its cables read' if 'cables' in case['initial'] else 'an earlier run left it'}."
+    for table, subject in subjects.items():
         values = [
-            (key.replace("heater", "temperature after the heater"), case[table].get(key), kind)
+            ("temperature after the heater" if key == "heater" else key, case[table].get(key), kind)
             for key, kind in kinds.items()
             if f"{table}.{key}" not in summary.get("inputs", ())
         ]

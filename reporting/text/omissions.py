@@ -7,7 +7,7 @@ from ...model import units
 from ...model.case.display import WARMING, display_of
 from ...model.materials.laws import Varying
 from ...model.materials.properties import Properties
-from ...model.materials.spoilage import RESPIRATION_HEAT, Steele, dry_matter_loss
+from ...model.materials.spoilage import HOTTEST_MEASURED, RESPIRATION_HEAT, Steele, dry_matter_loss
 from ...model.tables.download import Reading
 from ...model.tables.sheets.clock import DAY
 from ...solvers.kernel.problem import Kernel
@@ -49,6 +49,10 @@ def _first_life(kernel: Kernel) -> float | None:
     if not (initial.temperature and initial.moisture):
         return None
     state = {"temperature": initial.temperature(0.75), "moisture": initial.moisture(0.75)}
+    if case.handover:
+        state |= {name: case.handover.state.mean(name) for name in state if name in case.handover.state.names}
+    if isinstance(life, Steele) and state["temperature"] > HOTTEST_MEASURED:  # Grain from a dryer is past its law.
+        return None
     return float(life.at(kernel.start | state)) if isinstance(life, Varying) else life
 
 
@@ -73,10 +77,10 @@ def _of_keeping(kernel: Kernel, is_idle: bool) -> Iterator[tuple[str, str]]:
 
 
 def _of_fan(bed: "Bed") -> Iterator[tuple[str, str]]:
-    from ...solvers.bed.operating_point import warming_by
+    from ...solvers.bed.air.operating_point import warming_by
 
     case, air, speed = bed.case, bed.kernel.stream.properties(0.0), bed.top_speed
-    if case.fan or case.air.heater or not bed.is_sorbing or bed.flow.bounds(bed.kernel.end)[1] <= 0:
+    if case.fan or case.air.heater or case.air.chiller or not bed.is_sorbing or bed.flow.bounds(bed.kernel.end)[1] <= 0:
         return
     drop = float(bed.resistance(air, speed, bed.settings.porosity)) * speed * bed.shape.height
     if (warming := warming_by(bed, drop, air)) > _FAN_WARMING:

@@ -34,7 +34,7 @@ _STATE = ("temperature", "moisture")
 _OF_THE_FAN = (
     "air.velocity", "air.flow", "air.heater", "fan.curve", "fan.warms_air", "bed.inlets", "bed.outlets", "bed.packing",
     "bed.ducts", "bed.fan_efficiency", "bed.resistance", "prices.electricity", "prices.fuel",
-    "prices.heater_efficiency",
+    "prices.heater_efficiency", "air.heater_rise", "air.heater_power", "air.humidistat", "air.burner", "air.chiller",
 )  # fmt: skip
 _EARLY_ADVICE = ", or let the first output come later"
 
@@ -110,13 +110,14 @@ def _of_idle_fan(outcome: Outcome) -> Iterator[str]:
     acting = ("bed.resistance", "bed.packing") if case.bed and case.bed.natural_convection else ()
     idle = ", ".join(key for key in _OF_THE_FAN if key not in acting and case.is_typed(key))
     if summary.fan_starts == 0:
-        rule = typed("on_above", "on_below")
-        advice = f"Check {rule}, and whether control.relative_to_inlet should be set"
-        yield f"The controller never started the fan, so {idle} had no effect. {advice}."
+        rule = typed("on_above", "on_below", "dates", "hours", "log", "function", "lockout_below")
+        doubt = ", and whether control.relative_to_inlet should be set" * bool(typed("on_above", "on_below"))
+        if not any(warning.startswith("The fan can never run") for warning in kernel.warnings):
+            yield f"The controller never started the fan, so {idle} had no effect. Check {rule}{doubt}."
     elif case.bed and summary.fan_hours == 0 and outcome.solution.times[-1] > 0:
         if any(cast("Bed", outcome.simulation.problem).flow.bounds(kernel.end)):
             yield f"The run ended before the fan started, so {idle} had no effect."
-    elif summary.fan_switches and len(summary.fan_switches) == 1:
+    elif summary.fan_switches and len(summary.fan_switches) == 1 and typed("off_above", "off_below"):
         yield Remark(f"The controller never stopped the fan, so {typed('off_above', 'off_below')} had no effect.")
 
 

@@ -18,7 +18,8 @@ from ...solvers.results.summary import KINDS
 
 # The fields that are no columns of a history, and the answers that are not read as others of their kind.
 _OWN_KINDS: dict[str, Kind] = {
-    "energy": HEAT, "heater_energy": HEAT, "displacement": units.LENGTH, "velocity": units.VELOCITY,
+    "energy": HEAT, "heater_energy": HEAT, "chiller_cooling": HEAT,
+    "displacement": units.LENGTH, "velocity": units.VELOCITY,
     "moisture_gradient": Kind("gradient", "1/m", ""), "pressure": units.PRESSURE, "bed_volume": BULK_VOLUME,
     "wind_speed": units.VELOCITY, "outside_temperature": units.TEMPERATURE, "radius": units.LENGTH,
     **dict.fromkeys(("max_principal_stress", "von_mises_stress", "peak_tension"), STRESS),
@@ -27,7 +28,7 @@ _OWN_KINDS: dict[str, Kind] = {
     "fan_warming": WARMING, "convection_speed": DRAUGHT, "worst_spot": SHARE, "cost_per_mass": COST_PER_MASS,
     "headspace_warming": WARMING, "starved_share": SHARE, "last_front_time": units.TIME,
     "low_airflow": units.FLOW_PER_VOLUME, "face_speed": units.VELOCITY, "duct_speed": units.VELOCITY,
-    "area": units.AREA,
+    "area": units.AREA, "fuel_power": HEAT_FLOW, "overdrying_cost_per_mass": COST_PER_MASS,
     **dict.fromkeys(map(str, RADIATIONS), units.IRRADIANCE),
 }  # fmt: skip
 _OF_QUANTITY = {"stress": STRESS}
@@ -35,9 +36,11 @@ _OF_QUANTITY |= dict.fromkeys(("storage_used", "dry_matter_loss", "germination",
 _KINDS = KINDS | {f"moisture_{name}": kind for name, kind in KINDS.items()}
 # The keys of a case that people type in their own units, by how they end.
 _KEY_ENDINGS = {
-    units.TEMPERATURE: ("temperature", "temperature.mean", "heater", "dew_point", "wet_bulb"),
+    units.TEMPERATURE: ("temperature", "temperature.mean", "heater", "dew_point", "wet_bulb", "lockout_below"),
+    WARMING: ("heater_rise", "reheat"),
+    HEAT_FLOW: ("heater_power",),
     units.MOISTURE: (".moisture", "equilibrium_moisture"),
-    units.RELATIVE_HUMIDITY: ("relative_humidity",),
+    units.RELATIVE_HUMIDITY: ("relative_humidity", "humidistat"),
     units.LENGTH: (
         "height",
         "radius",
@@ -52,8 +55,8 @@ _KEY_ENDINGS = {
     ),
     units.VELOCITY: ("velocity",),
     units.FLOW: ("air.flow",),
-    units.MASS_FLOW: ("throughput",),
-    units.TIME: ("time.end", "time.every", "period", "repeat"),
+    units.MASS_FLOW: ("throughput", "circulation"),
+    units.TIME: ("time.end", "time.every", "period", "repeat", "least_on", "least_off", "timer.on", "timer.off"),
 }
 # The entries of a summary that are shown, in order.
 ANSWERS = {
@@ -73,9 +76,12 @@ ANSWERS = {
     "outlet_throughput": "Throughput of dried grain",
     "dry_throughput": "Throughput of dry matter",
     "residence_time": "Residence time",
+    "batch_time": "Time for a batch",
+    "passes": "Passes",
     "final_temperature": "Final mean temperature",
     "evaporation": "Water evaporated",
     "heater_power": "Heater power",
+    "fuel_power": "Fuel burnt",
     "water_removed": "Water removed",
     "headspace_warming": "The headspace is warmer than outside by",
     "roof_wet_hours": "Hours of condensation on the roof",
@@ -88,6 +94,8 @@ ANSWERS = {
     "fan_starts": "Fan starts",
     "fan_energy": "Fan energy",
     "heater_energy": "Heater energy",
+    "chiller_cooling": "Heat taken by the chiller",
+    "chiller_energy": "Chiller energy",
     "absorbed_energy": "Radiation absorbed",
     "fan_energy_per_water": "Fan energy per water removed",
     "heater_energy_per_water": "Heater energy per water removed",
@@ -96,6 +104,7 @@ ANSWERS = {
     "overdrying_cost": "Cost of overdrying",
     "dry_matter_cost": "Cost of the dry matter lost",
     "cost": "Cost in all",
+    "cost_per_hour": "Cost of an hour",
 }
 SCALES = {
     "grain_mass": "Grain, as loaded",
@@ -148,6 +157,7 @@ def kind_of(name: str, display: Display | None = None) -> Kind:
     if "." in name and name.partition(".")[0] in Case.model_fields and not column_named(name):
         return kind_of_key(name, display)
     if name in _OWN_KINDS or (column := column_named(name)) is None:
+        name = name.rpartition(".")[2]  # It may be that of a dryer's section.
         return _OWN_KINDS.get(name) or _KINDS.get(name, units.NUMBER)
     return _OF_QUANTITY.get(column.quantity, column.kind)
 
@@ -332,8 +342,9 @@ def history_rows(
 
 
 def study_rows(rows: Sequence[Mapping[str, Any]], display: Display, most: int | None = None) -> list[list[str]]:
-    """A table with a row for each run. With `most`, only that many columns."""
-    names = list(dict.fromkeys(name for row in rows for name in row if row[name] is not None))[:most]
+    """A table with a row for each run. With `most`, only that many columns, and the fan's hours."""
+    names = list(dict.fromkeys(name for row in rows for name in row if row[name] is not None))
+    names = [name for name in names if name in names[:most] or name == "fan_hours"]
     digits = {name: 2 if name in ("error", "error_of_mean", "error_estimate", "seconds") else 4 for name in names}
     return [names, *([quantity(name, row.get(name), display, digits=digits[name]) for name in names] for row in rows)]
 
@@ -382,6 +393,7 @@ def optimum_sentence(summary: Mapping[str, Any], display: Display) -> str:
     name, words = summary["minimize"], f"least {summary['minimize'].replace('_', ' ')}"
     if name not in best:  # Grain that flows has no time and no energy of its own, but so much for each kg.
         per_mass = {"time": ("throughput", "greatest throughput"), "energy": ("energy_per_water", "least energy")}
+        per_mass["cost"] = "cost_per_mass", "least cost"
         name, words = per_mass[name]
     cost = quantity(name, best[name], display, digits=3)
     settings = ", ".join(f"{name} = {quantity(name, value, display)}" for name, value in summary["parameters"].items())

@@ -114,6 +114,8 @@ def column_edges(bed: Bed, level: int, shortest: float) -> tuple[float, ...]:
     points |= {
         at: extent / 10 * 0.6**level for at, extent in _borders(bed.shape, 1, lambda region: region.start).items()
     }
+    # The readings of cables are joined by straight lines, which have a kink at each.
+    breaks = sorted({*breaks, *bed.probe_points[:, -1].round(9).tolist()}) if bed.readings else breaks
     if (depth := min(penetration_depths(bed.kernel).values(), default=span)) < span:
         points[breaks[-1]] = min(points.get(breaks[-1], span), depth * 0.6**level)
     fineness = GROWTH**level * min(1, _FIRST_CELLS_IN_COLUMN / (len(spaced(breaks, for_fronts, 1)) - 1))
@@ -237,7 +239,15 @@ def plane_edges(bed: Bed, axis: int, level: int, fineness: float, shortest: floa
         found: Floats = np.maximum(1 / sizes, _near_ducts(bed, axis, at_ducts, positions))
         return found
 
-    return spaced(breaks, density, 1)
+    return spaced(_with_earlier_edges(bed, axis, breaks), density, 1)
+
+
+def _with_earlier_edges(bed: Bed, axis: int, breaks: list[float]) -> list[float]:
+    """Fields that an earlier run left have the layers and the fronts for which its cells were made."""
+    handover = bed.case.handover
+    earlier = np.array(handover.state.about["edges"].get(str(axis), []) if handover and handover.is_in_place else [])
+    is_apart = np.abs(np.subtract.outer(earlier, breaks)).min(axis=1) > 1e-3 * (breaks[-1] - breaks[0])
+    return sorted([*breaks, *earlier[is_apart & (earlier > breaks[0]) & (earlier < breaks[-1])].tolist()])
 
 
 def flow_edges(shape: BedShape, axis: int, edges: tuple[float, ...], level: int) -> tuple[float, ...]:

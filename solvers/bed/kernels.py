@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.arrays import Floats, Integers, gauss_points
 from ...model.columns import KERNEL_PARTS
-from ..fem.points import Points, locate
+from ..fem.points import Points, locate, placed_in_mesh
 from ..fem.space import Space
 from ..kernel.elements.discretization import ElementDiscretization, space_for
 from ..kernel.elements.mechanics import Mechanics
@@ -34,6 +34,7 @@ class BedKernels:
     def __init__(self, kernel: Kernel, chosen: ElementDiscretization | Collocation | None) -> None:
         self.kernel = kernel = replace(kernel.on_isosurfaces()[0], method="radial")
         self._space = space_for(kernel, chosen) if isinstance(chosen, ElementDiscretization) else None
+        self._chosen = chosen
         bounds = np.append(0.0, kernel.body.extents)
         # Closer together towards each layer's boundaries, where the profile is steepest.
         spacing = (1 - np.cos(np.linspace(0, np.pi, _PROFILE_POINTS))) / 2
@@ -93,9 +94,16 @@ class BedKernels:
 
     def values_at(self, radii: Floats, layers: Integers) -> Floats:
         """[point, function]."""
-        assert self._space is not None
-        points = self._space.attached(_profile_points, tuple(radii), tuple(layers.tolist()))
-        return points.values(self._space.element, self._by_cell)
+        if isinstance(self._chosen, Collocation):
+            return np.asarray(self._chosen.tabulate(self.kernel, radii, layers)[0])
+        if self._space is None:
+            return np.ones((len(radii), 1))
+        return placed_in_mesh(self._space.cells, radii[:, None]).values(self._space.element, self._by_cell)
+
+    @property
+    def mean_weights(self) -> Floats:
+        """[field, function]."""
+        return self._readings[:, 0]
 
     def at_profile(self, time: float, states: Floats) -> State:
         return self._start.laws.at(time, states.swapaxes(0, 1) @ self.profile.T)
@@ -154,6 +162,19 @@ class BedKernels:
         at = self._laws.at(0.0, states.swapaxes(0, 1) @ self.basis.values.T)
         capacity = np.broadcast_to(heat_capacity(at), at.shape)
         return (capacity * at.temperature) @ self.basis.weights, capacity @ self.basis.weights
+
+    def blended(self, states: Floats, weights: Floats) -> Floats:
+        """Kernels [new, field, function] that each hold the water, heat and insects of its `weights` [new, kernel]."""
+        kernel, found = self.kernel, np.tensordot(weights, states, 1)
+        for index, variable in enumerate(kernel.variables):
+            if any(output.is_exponential for output in variable.outputs):  # Its unknown is a logarithm.
+                logs = states[:, index, 0]
+                counts = np.exp(logs - logs.max())
+                found[:, index, 0] = logs.max() + np.log(np.maximum(weights @ counts, counts.min()))
+        if kernel.has_varying_capacity:  # Wet grain holds more of the heat.
+            heat, capacity = self.heat_and_capacity(found)
+            found[:, 0, 0] += (weights @ self.heat_and_capacity(states)[0] - heat) / capacity
+        return found
 
     def volume_ratios(self, time: float, states: Floats) -> Floats:
         at = self._laws.at(time, states.swapaxes(0, 1) @ self.basis.values.T)

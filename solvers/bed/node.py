@@ -139,7 +139,7 @@ class Node:
         return self._where_filled(exchange, local)
 
     def _where_filled(self, values: Symbols, local: Local) -> Symbols:
-        return values * local.has_grain if self._bed.full_at else values
+        return values * local.has_grain if self._bed.is_ever_part_full else values
 
     def balance(self, state: Symbols, rates: Symbols, site: Site, local: Local, transported: Symbols) -> Balance:
         """`transported` is what the air, and then each gas, gains from other nodes and from outside."""

@@ -10,8 +10,9 @@ from ...model.air.signals import Signal
 from ...model.arrays import Mask
 from ...model.case.air.stream import OperatingPoint, stream_of
 from ...model.case.air.surroundings import exchanges_of
+from ...model.case.cables import first_readings
 from ...model.case.case import Case
-from ...model.errors import quoted, suggestion
+from ...model.schema.profiles import Profile
 from ..kernel.preparation import check_until, prepare
 from ..kernel.problem import Kernel
 from ..runtime.parallel import Comm
@@ -20,30 +21,43 @@ from .air.gases import check_gases
 from .answers.costs import check_prices
 from .exposure import BulkExposure
 from .probes import probe_points
-from .problem import AT_INLET, Bed
+from .problem import Bed
+from .start import inherited_ranges
 from .store_kernels import suits_store
 
 
 def prepare_bed(case: Case, comm: Comm, fan: OperatingPoint | None = None) -> Bed:
     settings = case.bed
     assert settings is not None
+    readings = first_readings(case).values
+    if readings and not (case.is_typed("initial.temperature") or case.handover):  # The properties refer to their mean.
+        mean = Profile(values=(sum(readings.values()) / len(readings),))
+        case = case.model_copy(update={"initial": case.initial.model_copy(update={"temperature": mean})})
     kernel = prepare(BulkExposure(case, stream_of(case, fan=fan), case.time.rows, settings), comm)
     shape = outline = shape_of(case, settings)
     is_uneven = settings.wall or settings.left_wall or settings.natural_convection or kernel.reads("offset")
+    if (handover := case.handover) and handover.is_in_place:  # Its fields need as many dimensions as they had.
+        dimension = handover.state.arrays["points"].shape[1]
+        shape = outline = replace(outline, is_3d=True) if dimension > outline.dimension else outline
+        is_uneven = is_uneven or dimension > 1
+    is_uneven = is_uneven or len({probe.offset or 0.0 for probe in case.probes if probe.name in readings}) > 1
     if outline.dimension == 2 and not (is_uneven or case.solver.mesh_size or case.solver.degree):
         shape = outline.as_column() or outline
     probes = probe_points(case, outline)[:, -shape.dimension :]
     exchanges = exchanges_of(case, kernel.stream, shape.is_3d) if kernel.field("temperature") else {}
     flow, far_stream = _flow(kernel, outline), stream_of(case, "air.top")
-    bed = Bed(kernel, settings, outline, shape, flow, far_stream, probes, exchanges, case.target)
+    bed = Bed(kernel, settings, outline, shape, flow, far_stream, probes, exchanges, case.target, readings=readings)
     _check_ends(bed)
+    _check_handling(bed)
     _check_loading(bed)
+    bed = replace(bed, inherited=inherited_ranges(bed))
     check_gases(bed)
     if kernel.shrinks:
         _check_sinking(bed)
     if shape.has_duct_losses and flow.bounds(kernel.end)[0] < 0:
         raise case.refusal("bed.ducts", "have a loss only for a fan that blows; leave it out for one that sucks")
-    check_prices(case, bool(kernel.field("moisture")), not kernel.is_scale_free, bool(bed.top_speed))
+    heater = case.air.heater_key and f"air.{case.air.heater_key}"
+    check_prices(case, bool(kernel.field("moisture")), not kernel.is_scale_free, bool(bed.top_speed), heater)
     if bed.is_chain and kernel.field("moisture"):
         raise case.refusal("bed.model", 'the model "cells" is for heat only')
     for key in (key for key in ("mesh_size", "degree") if getattr(case.solver, key)):
@@ -51,8 +65,6 @@ def prepare_bed(case: Case, comm: Comm, fan: OperatingPoint | None = None) -> Be
             raise case.refusal(f"solver.{key}", 'the model "cells" has bed.cells instead; leave this out')
         if shape.kind == "mesh":
             raise case.refusal(f"solver.{key}", "on your mesh the degree rises until solver.tolerance is met")
-    for index in range(len(case.control)):
-        _check_rule(bed, index)
     check_until(case, bed.columns | bed.spots)
     is_open = case.solver.method == "auto" and kernel.method != "lumped"
     is_suited = is_open and suits_store(kernel, breakpoints.shortest_span(bed.signals, bed.times), bed.front_time)
@@ -79,8 +91,29 @@ def _check_loading(bed: Bed) -> None:
                 raise case.refusal(f"bed.{key}.{index}.{name}", f'needs "{words[name]}" in physics')
     if settings.natural_convection and not bed.kernel.field("temperature"):
         raise case.refusal("bed.natural_convection", 'needs "heat" in physics')
-    if settings.layers and bed.shape.dimension > 1:
-        raise case.refusal("bed.layers", "are for a column, or for a bin that is the same all across and has no wall")
+    for key in (
+        key for key in ("layers", "stirring", "unloading") if getattr(settings, key) and bed.shape.dimension > 1
+    ):
+        problem = "for a column, or for a bin that is the same all across and has no wall"
+        raise case.refusal(f"bed.{key}", f"{'are' if key == 'layers' else 'is'} {problem}")
+    if bed.readings and any(region.arrival or "temperature" in dict(region.start) for region in bed.shape.regions):
+        raise case.refusal(
+            "initial.cables", "give the temperature of the whole bed, so no layer or zone can have its own"
+        )
+
+
+def _check_handling(bed: Bed) -> None:
+    case, settings = bed.case, bed.settings
+    for key in (f"bed.{key}" for key in ("stirring", "unloading") if getattr(settings, key)):
+        if bed.kernel.relaxes:
+            raise case.refusal(key, "does not go with a stress that relaxes, since kernels cannot share their past")
+    if not settings.unloading:
+        return
+    if bed.kernel.shrinks or case.radiation:
+        raise case.refusal("bed.unloading", 'does not go with "shrinkage", [infrared] or [microwave]')
+    left = float(bed.filled.values.min()) * bed.shape.height
+    for index in (index for index, probe in enumerate(case.probes) if (probe.height or 0.0) >= left):
+        raise case.refusal(case.key_of_probe(index), f"must lie in the {left:g} m of grain that the unloading leaves")
 
 
 def _check_sinking(bed: Bed) -> None:
@@ -138,25 +171,3 @@ def _check_ends(bed: Bed) -> None:
         raise case.refusal("air.top", 'is missing; ends = "fixed" needs the air at the far face')
     if bed.kernel.is_sorbing and not bed.far_stream.has_vapor:
         raise case.refusal("air.top.equilibrium_moisture", "sorption needs the air's vapour; give a humidity")
-
-
-def _check_rule(bed: Bed, index: int) -> None:
-    case, rule = bed.case, bed.case.control[index]
-    key = f"control.{index}" if isinstance(case.origin.document.get("control"), list) else "control"
-    names = [probe.name for probe in case.probes]
-    if rule.probe is None and rule.quantity not in AT_INLET:
-        problem = f"is missing; name one, or watch the entering air with a quantity from {', '.join(AT_INLET)}"
-        raise case.refusal(f"{key}.probe", problem)
-    if rule.probe is not None and rule.probe not in names:
-        advice = suggestion(rule.probe, names) if names else "add it under [[probes]]"
-        raise case.refusal(f"{key}.probe", f"there is no probe {quoted(rule.probe)}; {advice}")
-    if rule.probe is not None and rule.quantity not in bed.probe_columns:
-        problem = f"a probe of this run has no {quoted(rule.quantity)}; {suggestion(rule.quantity, bed.probe_columns)}"
-        raise case.refusal(f"{key}.quantity", problem)
-    quantity = (bed.probe_columns if rule.probe else AT_INLET)[rule.quantity].quantity
-    if rule.relative_to_inlet and (rule.probe is None or quantity not in ("temperature", "moisture")):
-        raise case.refusal(f"{key}.relative_to_inlet", "is for a probe's temperature or moisture")
-    if rule.probe is None and quantity == "moisture" and not bed.kernel.field("moisture"):
-        raise case.refusal(f"{key}.quantity", 'needs "moisture" in physics')
-    if rule.probe is None and quantity == "relative_humidity" and not bed.kernel.stream.has_vapor:
-        raise case.refusal(f"{key}.quantity", "needs the air's humidity")

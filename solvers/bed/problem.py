@@ -1,5 +1,6 @@
 """A bed's problem: its outline, its kernel, its air, its fan and its surroundings."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,13 +13,16 @@ from ...model import units
 from ...model.air import moist
 from ...model.air.signals import Signal, stepwise
 from ...model.arrays import Floats, Integers, Mask
+from ...model.case import timetable
 from ...model.case.air.stream import AirStream
 from ...model.case.air.surroundings import Exchange
 from ...model.case.case import Case
+from ...model.case.start.end_state import FanState
 from ...model.columns import Columns, HistoryColumn, by_name, is_falling, last_grain
 from ...model.materials.spoilage import HOTTEST_MEASURED
 from ...model.schema.bed import Bed as BedSettings
 from ...model.schema.general import Target
+from ...model.schema.plant.handling import Unloading
 from ..convergence import USEFUL_TOLERANCE
 from ..driver.level import Runaway
 from ..kernel.problem import Kernel
@@ -29,10 +33,6 @@ from ..physics.selection import physics_in
 from ..physics.variable import Goal, Output
 
 _WEATHER_ROWS = 48
-# What a rule without a probe may watch: the air that enters.
-AT_INLET = by_name(
-    HistoryColumn("temperature"), HistoryColumn("relative_humidity"), HistoryColumn("moisture", "equilibrium")
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,18 @@ class Bed:
     target: Target
     # Set where each kernel is a few polynomials, and is not resolved.
     is_store: bool = False
+    # By probe, the temperatures that its cables read at the start.
+    readings: dict[str, float] = dataclasses.field(default_factory=dict)
+    # By field, the range with which the grain starts, where an earlier run or cables give that.
+    inherited: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
 
     @cached_property
     def case(self) -> Case:
         return self.kernel.case
+
+    @property
+    def handover(self) -> FanState:
+        return self.case.handover.fan if self.case.handover else FanState()
 
     @property
     def has_fixed_ends(self) -> bool:
@@ -143,28 +151,47 @@ class Bed:
     @cached_property
     def filled(self) -> Signal:
         """The share of the bed's height that holds grain."""
-        layers = [region for region in self.shape.regions if region.arrival]
+        layers = [own for own in self.shape.regions if own.arrival or own.departure < np.inf]
         surfaces = [*(region.heights[0] / self.shape.height for region in layers), 1.0]
+        if self.settings.unloading:
+            return stepwise([0.0, *(region.departure for region in layers[::-1])], surfaces[::-1])
         return stepwise([0.0, *(region.arrival for region in layers)], surfaces)
+
+    @cached_property
+    def is_ever_part_full(self) -> bool:
+        return not self.filled.is_constant
+
+    @cached_property
+    def stirrings(self) -> list[float]:
+        return timetable.stirrings(self.case)
+
+    @cached_property
+    def unloadings(self) -> list[tuple[Unloading, float]]:
+        """Each with its time."""
+        return list(zip(self.settings.unloading or (), timetable.departures(self.case), strict=True))
 
     @property
     def full_at(self) -> float:
         return self.shape.regions[-1].arrival
 
     def loads_by(self, time: float) -> Mask:
-        """Which of the regions hold grain just before a time."""
+        """Which of the regions have been filled just before a time."""
         return np.array([region.arrival < time * (1 - 1e-13) or not region.arrival for region in self.shape.regions])
+
+    def holds(self, time: float) -> Mask:
+        """Which of those still hold their grain."""
+        return self.loads_by(time) & [region.departure >= time * (1 - 1e-13) for region in self.shape.regions]
 
     def loaded_by(self, time: float) -> dict[str, float]:
         """The means of the grain that has been put in by a time, each load as it came."""
         solid = [1 - region.porosity for region in self.shape.regions]
         weights, means = self.shape.region_volumes() * solid * self.loads_by(time), {}
         for field in self.kernel.exchanged:
-            unknown, column = (
-                np.average([start[field.name] for start in self.starts], weights=weights),
-                field.column("mean"),
-            )
-            means[column] = float(unknown * self.kernel.uniform_row(field)[column])
+            column, loads = field.column("mean"), np.array([start[field.name] for start in self.starts])
+            loads *= self.kernel.uniform_row(field)[column]
+            if (handover := self.case.handover) and handover.is_in_place and field.name in handover.state.names:
+                loads[:] = handover.state.mean(field.name)
+            means[column] = float(np.average(loads, weights=weights))
         return means
 
     @property
@@ -194,6 +221,7 @@ class Bed:
             stepwise([0.0, region.arrival], [self.kernel.start["temperature"], start["temperature"]])
             for region, start in zip(self.shape.regions, self.starts, strict=True)
         ]
+        loads += map(Signal.constant, self.inherited.get("temperature", ()))
         airs = self.kernel.stream.supply, self.far_stream.supply
         return self.kernel.runaway_in("warmest_temperature", [*airs, *self._beyond, *loads])
 
@@ -263,7 +291,7 @@ class Bed:
         speed = self.buoyancy * (hottest - coldest) / self.resistance(air, 0.0, self.settings.porosity)
         return float(air.density * air.specific_heat * speed * self.shape.height / self.settings.conductivity)
 
-    def first_air(self, start: Mapping[str, float]) -> dict[str, float]:
+    def first_air(self, start: Mapping[str, Any]) -> dict[str, Any]:
         """In equilibrium with the grain, unless the case gives the air's own temperature."""
         given, pressure = self.case.initial.air_temperature, self.kernel.pressure
         values = {"temperature": start.get("temperature", np.nan) if given is None else given}
@@ -271,27 +299,29 @@ class Bed:
         if self.kernel.is_sorbing and (isotherm := self.kernel.materials[-1].isotherm):
             activity = isotherm.activity(start["temperature"], start["moisture"])
             vapor = activity * vapor_over_water(start["temperature"])
-            vapor = min(vapor, moist.saturation_pressure(values["temperature"]), 0.98 * pressure)
+            vapor = np.minimum(np.minimum(vapor, moist.saturation_pressure(values["temperature"])), 0.98 * pressure)
             values["humidity_ratio"] = moist.humidity_ratio(vapor, pressure)
-        return {name: float(values[name]) for name in self.air.names}
+        return {name: values[name] for name in self.air.names}
 
     @cached_property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Of the grain and the air at the start, and of the air at the bed's faces and in its surroundings."""
-        kernel, seen = (
-            self.kernel,
-            {name: [self.first_air(start)[name] for start in self.starts] for name in self.air.names},
-        )
+        kernel = self.kernel
+        ends_of = ({name: own[end] for name, own in self.inherited.items()} for end in (0, 1))
+        starts = [*self.starts, *(kernel.start | own for own in ends_of if own)]
+        seen = {name: [self.first_air(start)[name] for start in starts] for name in self.air.names}
         for stream in (kernel.stream, self.far_stream):
             for name, values in self.air_values(stream, stream.sample_times(kernel.end)).items():
                 seen[name] += [np.min(values), np.max(values)]
         if "temperature" in seen:
-            seen["temperature"] += [start["temperature"] for start in self.starts]
+            seen["temperature"] += [start["temperature"] for start in starts]
             seen["temperature"] += [end for outside in self._beyond for end in outside.bounds(kernel.end)]
         ends = self.air.quantities({name: np.array([min(values), max(values)]) for name, values in seen.items()})
         ends |= {"moisture": ends["vapor_density"] * self.air.isotherm_slope} if "vapor_density" in seen else {}
         if kernel.is_sorbing:
-            ends["moisture"] = np.array([*kernel.ranges["moisture"], *(start["moisture"] for start in self.starts)])
+            ends["moisture"] = np.array([*kernel.ranges["moisture"], *(start["moisture"] for start in starts)])
+        for name in self.inherited.keys() - ends.keys():
+            ends[name] = np.array([*kernel.ranges[name], *self.inherited[name]])
         return kernel.ranges | {name: (float(values.min()), float(values.max())) for name, values in ends.items()}
 
     @cached_property
@@ -306,7 +336,10 @@ class Bed:
         of_laws = filter(
             None, (self.kernel.prescribed.get("time"), self.kernel.switching, *self.case.radiation.values())
         )
-        return tuple(signal for signal in dict.fromkeys((*beyond, self.filled, *of_laws)) if not signal.is_constant)
+        stirred = stepwise([0.0, *self.stirrings], np.arange(len(self.stirrings) + 1.0))
+        return tuple(
+            signal for signal in dict.fromkeys((*beyond, self.filled, stirred, *of_laws)) if not signal.is_constant
+        )
 
     @cached_property
     def signals(self) -> tuple[Signal, ...]:
@@ -344,7 +377,12 @@ class Bed:
         if not kernel.is_sorbing or not isotherm or self.signals or kernel.has_heat_source:
             return np.inf
         is_wetted = any(term.field == "moisture" and term.is_source for term in kernel.terms)
-        if is_wetted or any(region.start for region in self.shape.regions) or physics_in(self.case).removed:
+        if (
+            is_wetted
+            or self.inherited
+            or any(region.start for region in self.shape.regions)
+            or physics_in(self.case).removed
+        ):
             return np.inf
         vapor = isotherm.activity(hottest, kernel.start["moisture"]) * vapor_over_water(hottest)
         is_dry = self.ranges["humidity_ratio"][1] <= humidity_over(vapor, self.kernel.pressure) * (1 + 1e-9)
@@ -428,12 +466,3 @@ class Bed:
             *(column.at(probe.name) for probe in self.case.probes for column in self.probe_columns.values()),
             *(column for name, column in self.spots.items() if until and name == until.column),
         )
-
-    @cached_property
-    def watched(self) -> list[HistoryColumn]:
-        """What each rule of the fan watches. Without a probe, that is the entering air."""
-        rules = self.case.control
-        return [
-            self.probe_columns[rule.quantity].at(rule.probe) if rule.probe else AT_INLET[rule.quantity]
-            for rule in rules
-        ]

@@ -11,7 +11,7 @@ from ...model.arrays import Floats
 from ...model.case.case import Case
 from ..driver.checkpoint import CheckpointStore
 from ..driver.level import solve_level
-from ..driver.time_loop import Stepping, TimeLoop
+from ..driver.time_loop import Handling, Stepping, TimeLoop
 from ..kernel.description import describe_kernel
 from ..kernel.exposure import range_warning
 from ..kernel.problem import Kernel
@@ -24,15 +24,19 @@ from ..runtime.compilation import interpreter
 from ..runtime.parallel import Comm, collectively, global_sum
 from ..runtime.progress import Progress
 from ..time import breakpoints
-from .air.fan import Fan
 from .air.flow import airflow
+from .air.lifting import lifting_warnings
 from .air.supply import AirSupply
 from .answers.costs import costs
+from .answers.end_state import bed_state
 from .answers.outputs import BedOutputs
 from .answers.worst_grain import WORST_SHARE
+from .control.checks import check_rules
+from .control.fan import Fan
+from .control.rules import controller_of
 from .discretization import BedDiscretization, Replay, air_spaces_for, bed_discretization, kernel_discretization
+from .handling import handled
 from .kernels import BedKernels
-from .lifting import lifting_warnings
 from .preparation import grain_mass, prepare_bed
 from .problem import Bed
 from .store_kernels import errors_after_step
@@ -109,12 +113,14 @@ class BedSimulation(BulkSimulation):
 
     def __init__(self, case: Case, comm: Comm) -> None:
         bed = collectively(comm, lambda: prepare_bed(case, comm))
-        if case.fan:
-            from .operating_point import operating_point
+        if case.fan or case.air.heater_power:
+            from .air.operating_point import operating_point
 
             bed = collectively(comm, partial(prepare_bed, case, comm, operating_point(bed)))
         self.bed = self.problem = bed
-        self.kernel = kernel = replace(bed.kernel, warnings=(*bed.kernel.warnings, *lifting_warnings(bed)))
+        of_rules = check_rules(bed)
+        controller_of(bed)  # It refuses dates and logs that do not fit the run.
+        self.kernel = kernel = replace(bed.kernel, warnings=(*bed.kernel.warnings, *lifting_warnings(bed), *of_rules))
         solver = case.solver
         # In 2D the last grain to change lies in corners where the air stands still.
         self.unrefined: tuple[str, ...] = (
@@ -129,7 +135,7 @@ class BedSimulation(BulkSimulation):
         self.regrades_for_peak = kernel.is_sorbing
         self.growth = self.growth if self.problem.shape.dimension == 1 else 2.7
         self.is_fixed = bool(solver.mesh_size or solver.time_step)
-        self._has_rule_on_probe = any(rule.probe for rule in case.control)
+        self._has_rule_on_probe = any(rule.probe or (rule.function and case.probes) for rule in case.control)
         self.always_diverges = self._has_rule_on_probe and bed.follows_weather and not self.is_fixed
         self.has_coarse_reference, self.has_own_mesh = bool(solver.mesh_size), bed.shape.kind == "mesh"
 
@@ -180,7 +186,8 @@ class BedSimulation(BulkSimulation):
             if case.control:
                 fan.update(outputs.first_row().__getitem__, 0.0)
             switch = fan if case.control else None
-            loop = TimeLoop(bed, system, outputs, discretization.stepping, progress, store, switch)
+            handling = Handling([*bed.stirrings, *(time for _, time in bed.unloadings)], partial(handled, system))
+            loop = TimeLoop(bed, system, outputs, discretization.stepping, progress, store, switch, handling)
             solution = solve_level(bed, outputs, loop.run)
         end, times, efficiency = loop.stepper.snapshot, solution.times, bed.settings.fan_efficiency
         last = float(times[-1])
@@ -196,13 +203,14 @@ class BedSimulation(BulkSimulation):
         if case.control:
             summary |= Summary(fan_starts=(len(fan.switches) + 1) // 2, fan_switches=tuple(fan.switches))
         overshoot = summary.overshoot.value if summary.overshoot else 0.0
-        history = loop.record().history
+        history, edges = loop.record().history, dict(zip(map(str, bed.shape.axes), discretization.edges, strict=False))
         profiles = partial(system.kernels.profile_table, times, history["profiles"], history.get("profile_stresses"))
         return replace(
             solution,
             summary=summary,
             # In 2D there are corners where the air stands still, and its front is sharper than any mesh.
             evident_error=max(solution.evident_error, overshoot if bed.shape.dimension == 1 else 0.0),
+            end_state=partial(bed_state, system, last, system.values(end.state), edges),
             warnings=self._correlation_warning(supply),
             tables={"profiles": profiles} if case.probes and case.output.fields else {},
         )
@@ -230,9 +238,13 @@ class BedSimulation(BulkSimulation):
         }
 
     def totals(self, summary: Summary, solution: Solution) -> Summary:
-        found, history = super().totals(summary, solution), solution.history
+        history = {name: values[[0, -1]] for name, values in solution.history.items()}
+        for lot in summary.unloaded or ():  # The totals are of all the grain, wherever it has gone.
+            for name in lot.keys() & history.keys():
+                history[name][-1] += lot["share"] * (lot[name] - solution.history[name][-1])
+        found = super().totals(summary, replace(solution, history=history))
         if "mean_dry_matter_loss" in history:
-            found |= Summary(dry_matter_lost=self._dry_mass(summary) * float(history["mean_dry_matter_loss"][-1]))
+            found |= Summary(dry_matter_lost=self._dry_mass(summary) * float(np.ptp(history["mean_dry_matter_loss"])))
         first = (
             float(history["mean_moisture"][0]) if "mean_moisture" in history else self.kernel.start.get("moisture", 0)
         )

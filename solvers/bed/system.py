@@ -1,7 +1,7 @@
 """A bed as one system for the time stepper. The kernels are eliminated, so cost is linear in the nodes."""
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from .air.supply import AirSupply
 from .air.transport import AirTransport
 from .kernels import BedKernels
 from .node import Elimination, Local, Node, Site, Stage
+from .start import first_values
 
 
 class BedSystem(Resource):
@@ -92,15 +93,13 @@ class BedSystem(Resource):
     def node_map(self) -> NodeMap:
         return NodeMap(self.comm, self.space.cell_numbers, self.space.nodes, self.nodes, self.space.layout.with_ghosts)
 
+    @cached_property
+    def _first_values(self) -> Floats:
+        return first_values(self.bed, self.space, self.kernels)
+
     def start(self) -> Snapshot:
-        state = np.zeros(math.prod(self._shape) + self.count)
-        air, regions, starts = self.values(state)[: self._in_air], self.space.regions, self.bed.starts
-        # The room for a later load is filled with the air of the first.
-        beneath = np.where(self.bed.loads_by(0.0)[regions], regions, 0)
-        air[:] = np.array([list(self.bed.first_air(start).values()) for start in starts])[beneath].T
-        solids = self.space.region_shares * (1 - self.space.porosities[:, None]) / (1 - self.space.porosity)
-        loaded = np.array([[start[name] for start in starts] for name in self.names])
-        self.values(state)[self.surfaces] = loaded[:, :1] + (loaded - loaded[:, :1]) @ solids
+        state = self.state_of(self._first_values, np.zeros(self.count))
+        air = self.values(state)[: self._in_air]
         if self.bed.is_chain:  # Air that stores nothing is at once as the grain makes it.
             self.linearize(0.0, state)
             self.factorize(1e12)

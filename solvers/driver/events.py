@@ -17,12 +17,11 @@ _WITHIN_STEP = np.arange(1, 17) / 16
 
 
 class Switch(Protocol):
-    """Something that changes the equations by a `schedule`, and when the columns call for it.
+    """Something that changes the equations at times that it knows, and when the columns call for it.
 
     `time` says on which side of a jump of the air the columns are compared with it.
     """
 
-    schedule: Signal
     # Whether it reads any columns, and the signals with which it compares them.
     watches_grain: bool
     watched_signals: Sequence[Signal]
@@ -36,9 +35,8 @@ class Switch(Protocol):
     def is_sealed(self) -> bool:
         """Whether the air's signals now act on the switch alone, and not on the equations."""
 
-    @property
-    def is_held_off(self) -> bool:
-        """Whether the columns keep it off, whatever its schedule says."""
+    def next_decision(self, time: float) -> float:
+        """The first time after this at which it must be updated, whatever the columns do."""
 
     def margin(self, read: Reader, time: Any) -> Any: ...
     def update(self, read: Reader, time: float) -> None: ...

@@ -11,6 +11,7 @@ import numpy as np
 from ...model.air.signals import Signal
 from ...model.arrays import Floats
 from ...model.case.case import Case
+from ...model.case.start.end_state import EndState
 from ...model.columns import EXTREMES, Columns, HistoryColumn
 from ...model.schema.general import Target
 from ..monitors.extremes import Samples
@@ -89,6 +90,8 @@ class Record:
     summary: Summary = field(default_factory=Summary)
     # That of steps which the next level would take too, as a share of the fields' ranges.
     time_error: float = 0.0
+    # The unknowns at the end, where `field_values` does not give them.
+    last_values: Floats | None = None
 
 
 class Outputs(ABC):
@@ -131,6 +134,9 @@ class Outputs(ABC):
     @abstractmethod
     def series(self, record: Record) -> FieldSeries: ...
 
+    @abstractmethod
+    def end_state(self, time: float, values: Floats) -> EndState | None: ...
+
     def functions(self, fields: Floats) -> dict[str, Any]:
         """The fields as DOLFINx functions, where the method has any."""
         return {}
@@ -167,7 +173,12 @@ def solve_level(problem: Problem, outputs: Outputs, integrate: Callable[[Row, Mo
     summary |= _verdict(problem.goals, summary)
     solution = Solution(record.times, history, scales, summary, record.final_slopes, evident_error)
     fields, functions = partial(outputs.series, record), lambda row: outputs.functions(record.field_values(row))
-    return replace(solution, fields=fields, functions=functions)
+
+    def end_state() -> EndState | None:
+        last = record.field_values(len(record.times) - 1) if record.last_values is None else record.last_values
+        return outputs.end_state(float(record.times[-1]), last)
+
+    return replace(solution, fields=fields, functions=functions, end_state=end_state)
 
 
 def _worst(problem: Problem, history: History) -> Summary:

@@ -3,10 +3,10 @@
 import logging
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -49,6 +49,13 @@ class Stepping:
         return cls(max(tolerance, 1e-12), shortest, solver.time_step if as_fixed else None)
 
 
+class Handling(NamedTuple):
+    """At some times, at which one of the problem's signals jumps, the state jumps too."""
+
+    times: Sequence[float]
+    move: Callable[[Snapshot], Snapshot]
+
+
 class _Timetable:
     """The times at which steps must end: the `breaks` of some signals, and in the `stops` the rows too."""
 
@@ -69,7 +76,7 @@ class _Timetable:
 class TimeLoop:
     def __init__(
         self, problem: Problem, system: SteppedSystem, outputs: Outputs, stepping: Stepping, progress: Progress,
-        store: CheckpointStore | None = None, switch: Switch | None = None,
+        store: CheckpointStore | None = None, switch: Switch | None = None, handling: Handling | None = None,
     ) -> None:  # fmt: skip
         self._problem, self._system, self._outputs, self._switch = problem, system, outputs, switch
         self._progress, self._store, self._is_step_fixed = progress, store, bool(stepping.fixed_step)
@@ -78,7 +85,7 @@ class TimeLoop:
             system, system.start(), stepping.tolerance, stepping.shortest / 100, stepping.fixed_step, stepping.order
         )
         self._start_gently(problem.quickest)
-        self._has_run_away = False
+        self._has_run_away, self._handling = False, handling
         self._events = Events(problem, switch, self._read, self.stepper.inside)
         self._readings: WeakKeyDictionary[Snapshot, dict[str, float]] = WeakKeyDictionary()
         # The ends of the last two steps.
@@ -114,6 +121,7 @@ class TimeLoop:
         gaps = self._system.imbalances(stepper.snapshot) * (stepper.steps > 0)
         imbalances = dict(zip(self._system.names, gaps.tolist(), strict=True))
         record = replace(self.record(), final_slopes=slopes, imbalances=imbalances, time_error=stepper.imposed_error)
+        record = replace(record, last_values=self._system.values(stepper.snapshot.state))
         runaway_time = stepper.snapshot.time if self._has_run_away else None
         return replace(record, summary=Summary(steps=stepper.steps, runaway_time=runaway_time))
 
@@ -121,18 +129,19 @@ class TimeLoop:
         """Says whether the stop condition or a runaway ended the run."""
         stepper, switch, rows, until, events = self.stepper, self._switch, self._rows, self._until, self._events
         signals = self._problem.signals
-        schedule = [switch.schedule] if switch else []
-        stops = breakpoints.stops([*signals, *schedule], rows)
-        exposed = sealed = held_off = _Timetable([*signals, *schedule], rows, stops)
+        stops = breakpoints.stops(signals, rows)
+        exposed = sealed = _Timetable(signals, rows, stops)
         if switch:
             jumping = (signal for signal in switch.watched_signals if signal.jumps(rows[-1]).size)
-            acting = [*switch.sealed_signals, *jumping]
-            sealed, held_off = _Timetable([*acting, *schedule], rows, stops), _Timetable(acting, rows, stops)
+            sealed = _Timetable([*switch.sealed_signals, *jumping], rows, stops)
         self._breaks, self._end = exposed.breaks.tolist(), float(rows[-1])
         jumps = set(breakpoints.snapped(breakpoints.jumps(signals, rows[-1]), stops).tolist())
+        moved = breakpoints.snapped(np.array(self._handling.times if self._handling else []), stops)
         while (now := stepper.snapshot.time) < rows[-1]:
-            timetable = (held_off if switch.is_held_off else sealed) if switch and switch.is_sealed else exposed
+            timetable = sealed if switch and switch.is_sealed else exposed
             self._stop = timetable.next_stop(now, np.inf if self._passes_rows and stepper.reach else stepper.reach)
+            if switch and (decision := switch.next_decision(now)) < self._stop * (1 - breakpoints.SAME_TIME):
+                self._stop = float(breakpoints.snapped(np.array(decision), stops))
             is_met = stepper.advance(self._stop, float(rows[len(self._times)]), self._on_step, events or None)
             is_stopped = is_met and events.is_stop(stepper.snapshot)
             self._has_run_away = is_stopped and events.is_runaway(stepper.snapshot)
@@ -145,6 +154,8 @@ class TimeLoop:
                 return is_stopped
             if until and now == self._problem.full_at and self._stops_when_full():
                 return True
+            if self._handling and now in moved:
+                self._move_grain(self._handling)
             was_running = switch and switch.is_running
             if switch:
                 switch.update(partial(self._read, stepper.snapshot), now)
@@ -155,6 +166,12 @@ class TimeLoop:
                 self._start_gently(self._problem.quickest_after_jump)
             self._save_if_due()
         return False
+
+    def _move_grain(self, handling: Handling) -> None:
+        self._monitors.pause(self._samples)
+        self.stepper.converge_fully()
+        self.stepper.snapshot = handling.move(self.stepper.snapshot)
+        self._recent = [self.stepper.snapshot]
 
     def _stops_when_full(self) -> bool:
         """Whether the stop condition holds as soon as the last grain is in."""

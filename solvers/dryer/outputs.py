@@ -52,12 +52,14 @@ class DryerOutputs(BedOutputs):
     def record(self, steady_state: SteadyState, first_row: Row, monitors: Monitors) -> Record:
         """Shows the monitors the grain's whole way, and reads the rows from it."""
         dryer, rows, times = self._dryer, [first_row], [0.0]
-        for number, stage in enumerate(steady_state.stages):
+        # The fields of a batch are those of its last pass, whose sections are numbered from 0.
+        for number, stage in enumerate(steady_state.stages, len(dryer.settings.sections) - len(steady_state.stages)):
             if stage.section.turn:
                 self._turn()
             shares = (1 - np.cos(np.linspace(0, np.pi, max(_FIELD_ROWS // len(stage.trajectories), 6) + 1))) / 2
             for start, trajectory in _trajectories(stage):
-                self._rows += [(number, trajectory, start + time, time) for time in shares * trajectory.times[-1]]
+                if number >= 0:
+                    self._rows += [(number, trajectory, start + time, time) for time in shares * trajectory.times[-1]]
                 self._watch_trajectory(start, trajectory, monitors)
             for share in np.arange(1, ROWS_PER_SECTION + 1) / ROWS_PER_SECTION:
                 layer = int(np.ceil(share * len(stage.trajectories) - 1e-9)) - 1
@@ -66,7 +68,7 @@ class DryerOutputs(BedOutputs):
                 rows.append(self.row(time, values))
                 times.append(float(f"{time:.13g}"))
         history = {name: np.array([row[name] for row in rows]) for name in first_row}
-        history["position"] = np.array([float(f"{position:.13g}") for position in dryer.positions])
+        history["position"] = np.array([float(f"{position:.13g}") for position in dryer.positions(steady_state.passes)])
         gaps = np.sum([trajectory.gaps for stage in steady_state.stages for trajectory in stage.trajectories], axis=0)
         kernel, grain = self._bed.kernel, steady_state.throughput / dryer.bulk_density * (1 - dryer.settings.porosity)
         for index, field in enumerate(kernel.exchanged):
@@ -127,6 +129,7 @@ class DryerOutputs(BedOutputs):
         order = np.argsort(lattice.points[:, 0])
         across = lattice.points[order, 0] * (1.0 if settings.thickness else settings.cross_section**0.5)
         rows, times = self._rows, np.array([row[2] for row in self._rows])
+        times -= times[0]
         heights = settings.length - times * self._dryer.speed(self._steady_state.throughput)
         points = np.column_stack(
             [np.tile(across, len(rows)), np.zeros(len(rows) * len(across)), np.repeat(heights, len(across))]

@@ -17,10 +17,12 @@ from ...model.schema.bed import Bed as BedSettings
 from ...model.schema.dryer import Section
 from ...model.schema.general import HUMIDITY_KEYS, Target
 from ...model.severity import Alarm, Remark
+from ..bed.air.lifting import lifting_warning
+from ..bed.answers.costs import check_prices
 from ..bed.exposure import BulkExposure
-from ..bed.lifting import lifting_warning
 from ..bed.preparation import grain_mass
 from ..bed.problem import Bed
+from ..bed.start import inherited_ranges
 from ..kernel.preparation import prepare
 from ..runtime.parallel import Comm
 from .problem import Airflow, Dryer, Inlet, face_area
@@ -56,7 +58,16 @@ def prepare_dryer(case: Case, comm: Comm) -> Dryer:
         for section in case.dryer.sections
     ):
         dryer = _dryer(case, airs, dryer.bulk_density, comm)
+    if any(section.fan for section in case.dryer.sections):  # Only now is their air known.
+        inlets = [inlet for *_, inlet in fresh_inlets(dryer)]
+        column = _column(case, [own.stream for own in inlets], [own.velocity for own in inlets], comm)
+        dryer = replace(dryer, column=column)
     _check_recirculation(case, dryer)
+    _check_costs(case, dryer)
+    if case.dryer.circulation and case.dryer.has_cross_flow and dryer.column.kernel.relaxes:
+        raise case.refusal(
+            "dryer.circulation", "mixes the grain of a cross-flow, so its stress cannot be one that relaxes"
+        )
     _check_target(case, dryer)
     kernel = dryer.column.kernel
     kernel = replace(kernel, warnings=(*kernel.warnings, *_warnings(case, dryer)))
@@ -67,26 +78,28 @@ def _dryer(case: Case, airs: dict[str, SectionAir], bulk_density: float, comm: C
     settings, flows = case.dryer, {}
     assert settings is not None
     for section in settings.sections:
-        if section.air and section.air.velocity:
+        if section.fan and section.fan.curve:
+            flows[section.name] = float(section.fan.together[0].mean())
+        elif section.air and section.air.velocity:
             flows[section.name] = float(section.air.velocity(0.0)) * face_area(settings, section)
         elif section.air and (flow := section.air.flow):
             volume = settings.cross_section * section.length
             amounts = {None: 1.0, units.FLOW_PER_VOLUME: volume, units.FLOW_PER_MASS: volume * bulk_density}
             flows[section.name] = float(flow(0.0)) * amounts[flow.per]
     velocities = [flows[section.name] / face_area(settings, section) for section in settings.sections if section.air]
-    column = _column(case, list(airs.values()), velocities, comm)
+    column = _column(case, [air.heated(*air.fresh_state) for air in airs.values()], velocities, comm)
     if column.kernel.is_scale_free:
         raise case.refusal("grain.density", "is missing; a dryer needs it and the specific heat")
     # Without the outside air, nothing says from where a section's air was heated.
     hot = np.inf if case.air.temperature else column.kernel.start["temperature"] + _HEATED
-    heated = tuple(name for name, air in airs.items() if air.heater is None and air.fresh_state[0] > hot)
+    heated = tuple(name for name, air in airs.items() if not air.is_heated and air.fresh_state[0] > hot)
     bulk_density = float(grain_mass(column.kernel, column.shape)) / column.shape.height
     return Dryer(column, settings, airs, flows, heated, bulk_density)
 
 
-def _column(case: Case, airs: list[SectionAir], velocities: list[float], comm: Comm) -> Bed:
+def _column(case: Case, streams: list[AirStream], velocities: list[float], comm: Comm) -> Bed:
     """A square metre of a slice across the grain's way. It meets each section's air in turn, and then none."""
-    settings, streams = case.dryer, [air.heated(*air.fresh_state) for air in airs]
+    settings = case.dryer
     assert settings is not None
     values = {"temperature": [stream.temperature(0.0) for stream in streams], "velocity": velocities}
     if all(stream.has_vapor for stream in streams):
@@ -96,14 +109,15 @@ def _column(case: Case, airs: list[SectionAir], velocities: list[float], comm: C
         if not all(given):
             raise case.refusal("dryer.sections", "give equilibrium_moisture for the air of all sections, or of none")
         values["equilibrium_moisture"] = [signal(0.0) for signal in given if signal]
-    times = (_TYPICAL_STAY * np.arange(len(airs) + 1)).tolist()
+    times = (_TYPICAL_STAY * np.arange(len(streams) + 1)).tolist()
     signals = {key: stepwise(times, [*listed, listed[-1] * (key != "velocity")]) for key, listed in values.items()}
     air = streams[0].given.model_copy(update=dict.fromkeys((*HUMIDITY_KEYS, "flow")) | signals)
     bed = BedSettings(shape="column", height=settings.thickness or 1.0, porosity=settings.porosity)
-    bed = bed.model_copy(update={"resistance": settings.resistance, "packing": settings.packing})
+    bed = bed.model_copy(update={key: getattr(settings, key) for key in ("resistance", "packing", "fan_efficiency")})
     stream, rows = AirStream(air, air, signals["temperature"], OperatingPoint()), np.append(times, times[-1] + 1)
     kernel, shape = prepare(_DryerExposure(case, stream, rows, bed), comm), shape_of(case, bed)
-    return Bed(kernel, bed, shape, shape, signals["velocity"], stream, np.zeros((0, 1)), {}, Target())
+    column = Bed(kernel, bed, shape, shape, signals["velocity"], stream, np.zeros((0, 1)), {}, Target())
+    return replace(column, inherited=inherited_ranges(column))
 
 
 def fresh_inlets(dryer: Dryer) -> Iterator[tuple[str, Section, Inlet]]:
@@ -121,6 +135,14 @@ def _check_recirculation(case: Case, dryer: Dryer) -> None:
     check_draws(dryer, exhausts, slack=0.2)  # The water that they take up is not yet known.
 
 
+def _check_costs(case: Case, dryer: Dryer) -> None:
+    for name in dryer.heated_elsewhere if case.prices else ():
+        raise case.refusal("prices", f"need the heat for the air of {quoted(name)}; give the outside air under [air]")
+    heated = (name for name, air in dryer.airs.items() if air.heated(*air.fresh_state).supply(0.0) > air.fresh_state[0])
+    heater = next((f"the heater of {quoted(name)}" for name in heated), None)
+    check_prices(case, bool(dryer.column.kernel.field("moisture")), True, True, heater)
+
+
 def check_draws(dryer: Dryer, exhausts: dict[str, Airflow], slack: float = 1e-6) -> None:
     for key, section, _ in fresh_inlets(dryer):
         inlet = dryer.inlet(section, exhausts)
@@ -133,10 +155,11 @@ def _check_target(case: Case, dryer: Dryer) -> None:
     goal, kernel, display = case.target.moisture, dryer.column.kernel, display_of(case)
     if goal is not None and not kernel.field("moisture"):
         raise case.refusal("target.moisture", 'needs "moisture" in physics')
-    if dryer.throughput:
+    if dryer.settings.is_set:
         return
     if goal is None or (water := kernel.field("moisture")) is None:
-        raise case.refusal("dryer.throughput", "is missing; give it, or target.moisture to have it found")
+        key = "passes" if dryer.settings.circulation else "throughput"
+        raise case.refusal(f"dryer.{key}", "is missing; give it, or target.moisture to have it found")
     driest, first = (
         np.array([kernel.ranges["moisture"][0], kernel.start["moisture"]]) * kernel.uniform_row(water)["mean_moisture"]
     )

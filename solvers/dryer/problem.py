@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...model.columns import Columns, HistoryColumn
 from ...model.schema.dryer import Dryer as DryerSettings
 from ...model.schema.dryer import Section
 from ...model.schema.general import Target
+from ..bed.air.operating_point import cold_flows, warming_by
 from ..bed.problem import Bed
 from ..physics.bulk.spoilage import SPOILED
 from ..physics.variable import Goal, Output
@@ -59,7 +60,7 @@ class Dryer:
     # A square metre of a slice across the grain's way. Its own air only sets the ranges and the typical values.
     column: Bed
     settings: DryerSettings
-    # By section, for those that have air. The flows are in m³/s.
+    # By section, for those that have air. The flows are in m³/s; where a fan's curve decides one, it is a guess.
     airs: dict[str, SectionAir]
     flows: dict[str, float]
     # The sections whose air is given hot, so that its heat cannot be counted.
@@ -129,23 +130,19 @@ class Dryer:
 
     @property
     def throughput(self) -> float | None:
-        """In kg/s. None if it is to be found."""
-        given = self.settings.throughput
+        """In kg/s, and of a batch that which goes round. None if it is to be found."""
+        given = self.settings.throughput or self.settings.circulation
         return float(given(0.0)) * (self.bulk_density if given.per else 1.0) if given else None
 
     def speed(self, throughput: float) -> float:
         """The grain's, in m/s."""
         return throughput / (self.bulk_density * self.settings.cross_section)
 
-    @cached_property
-    def positions(self) -> Floats:
-        """Of the history's rows, in metres from the grain's inlet."""
-        ends = np.cumsum([0.0, *(section.length for section in self.settings.sections)])
+    def positions(self, passes: int) -> Floats:
+        """Of the history's rows, in metres along the grain's way."""
+        ends = np.cumsum([0.0, *[section.length for section in self.settings.sections] * passes])
         rows = np.linspace(ends[:-1], ends[1:], ROWS_PER_SECTION + 1, axis=1)[:, 1:]
         return np.append(0.0, rows)
-
-    def velocity(self, section: Section) -> float:
-        return self.flows[section.name] / face_area(self.settings, section)
 
     def air_path(self, section: Section) -> float:
         """How far the air goes through the grain."""
@@ -159,14 +156,37 @@ class Dryer:
             for draw in section.recirculation
             if draw.source in exhausts
         ]
-        recirculated, state = sum(exhaust.dry_air for exhaust in drawn), air.fresh_state
-        for _ in range(20 if recirculated else 1):
-            stream = air.heated(*state)
-            dry_air = self.flows[section.name] * float(stream.dry_density(0.0))
+        recirculated, state, warming = sum(exhaust.dry_air for exhaust in drawn), air.fresh_state, 0.0
+        flow = self.flows[section.name]
+        for _ in range(20 if recirculated else 4 if section.fan else 1):
+            unheated = state[0] + warming
+            stream = air.heated(unheated, state[1])
+            if section.fan:
+                flow, warming = self._operating_point(section, stream, unheated, flow)
+            dry_air = flow * float(stream.dry_density(0.0))
             if recirculated:
                 state = mixed([*drawn, Airflow(max(dry_air - recirculated, 0.0), *air.fresh_state)])[1:]
-        entering = Airflow(dry_air, float(stream.temperature(0.0)), state[1])
-        return Inlet(stream, self.velocity(section), entering, state[0], recirculated)
+        entering = Airflow(dry_air, float(stream.temperature(0.0)), float(stream.humidity_ratio(0.0)))
+        return Inlet(stream, flow / face_area(self.settings, section), entering, unheated, recirculated)
+
+    def _operating_point(
+        self, section: Section, stream: AirStream, unheated: float, flow: float
+    ) -> tuple[float, float]:
+        """The flow of the heated air, and the kelvins by which the fan has warmed it."""
+        fan, area, expansion = section.fan, face_area(self.settings, section), float(stream.expansion(0.0, unheated))
+        air, cold = stream.properties(0.0), stream.properties_at(unheated, stream.humidity_ratio(0.0))
+        assert fan is not None
+
+        def drop(cold_flow: Any) -> Floats:
+            speed = np.atleast_1d(cold_flow) * expansion / area
+            return np.asarray(
+                self.column.resistance(air, speed, self.settings.porosity) * speed * self.air_path(section)
+            )
+
+        if fan.curve:
+            key = f"dryer.sections.{self.settings.sections.index(section)}.fan.curve"
+            flow = float(cold_flows(self.case, key, fan, drop)[0]) * expansion
+        return flow, float(warming_by(self.column, drop(flow / expansion)[0], cold)) * fan.warms_air
 
     @cached_property
     def transfer_units_across(self) -> float:

@@ -1,12 +1,14 @@
 """The grain's way through all the sections of a dryer, at one throughput and with given exhausts coming back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...model import units
 from ...model.air import moist
 from ...model.arrays import Floats
-from ...model.schema.dryer import Section
+from ...model.case.display import display_of
+from ...model.schema.dryer import MAX_PASSES, Section
 from ..driver.time_loop import Stepping
 from ..physics.bulk.air import carried
 from ..runtime.progress import Progress, timed
@@ -41,6 +43,7 @@ class SteadyState:
     outlet: Floats
     # The heat in W and the water in kg/s by which the exhausts drawn differ from those given off.
     unclosed: Floats
+    passes: int = 1
 
 
 class Sections:
@@ -55,13 +58,38 @@ class Sections:
 
     @timed("Newton iterations")
     def solve(self, throughput: float, returning: dict[str, Airflow]) -> SteadyState:
-        dryer, system, values, time = self._dryer, self._system, self._entering, 0.0
+        """A batch goes round, and is mixed on its way back to the top."""
+        dryer, system, settings = self._dryer, self._system, self._dryer.settings
+        found = self._pass(throughput, returning, self._entering, 0.0)
+        while settings.circulation and not self._is_done(found):
+            values, shares = found.outlet.copy(), system.grain_volumes[None] / system.grain_volumes.sum()
+            mixed = system.kernels.blended(system.split(values)[1], shares)
+            values[len(dryer.column.air.names) :] = mixed.transpose(1, 2, 0)[system.kernels.is_unknown]
+            more = self._pass(throughput, returning, values, found.stages[-1].start + found.stages[-1].duration)
+            found = replace(more, stages=found.stages + more.stages, passes=found.passes + 1)
+        return found
+
+    def _is_done(self, found: SteadyState) -> bool:
+        system, case = self._system, self._dryer.case
+        if (passes := self._dryer.settings.passes) or case.target.moisture is None:
+            return found.passes == passes
+        means = system.kernels.mean_of("moisture", found.outlet[len(system.bed.air.names) :])
+        mean = float(np.average(means, weights=system.grain_volumes))
+        if mean > case.target.moisture and found.passes == MAX_PASSES:
+            problem = (
+                f"is not reached in {MAX_PASSES} passes, which leave {display_of(case).text(mean, units.MOISTURE)}"
+            )
+            raise case.refusal("target.moisture", f"{problem}; use hotter air, or a slower circulation")
+        return mean <= case.target.moisture
+
+    def _pass(self, throughput: float, returning: dict[str, Airflow], values: Floats, time: float) -> SteadyState:
+        dryer, system = self._dryer, self._system
         speed, stages, exhausts, unclosed = dryer.speed(throughput), [], dict(returning), np.zeros(2)
         system.ranges = system.bed.kernel.step_ranges(dryer.ranges)  # The same air must always give the same steps.
         sections, self._rounds = dryer.settings.sections, self._rounds + 1
         for index, section in enumerate(sections):
             done = self._rounds - 1 + index / len(sections)
-            self._progress(section.name, done / (done + 4) if returning or not dryer.throughput else done)
+            self._progress(section.name, done / (done + 4) if returning or not dryer.settings.throughput else done)
             values = system.mirrored(values) if section.turn else values
             inlet, duration, trajectories = (
                 dryer.inlet(section, exhausts) if section.air else None,

@@ -26,7 +26,7 @@ from .problem import ROWS_PER_SECTION, Dryer
 from .recirculation import CLOSED, Recirculation
 from .sections import Guesses, Sections, SteadyState
 from .system import DryerSystem, SectionSupply
-from .totals import flow_totals, section_summary, totals
+from .totals import dryer_costs, flow_totals, section_summary, totals
 
 MAX_LEVEL = 9
 _MOST_FIRST_CELLS = 16
@@ -40,7 +40,7 @@ class DryerSimulation(BulkSimulation):
     headline = (
         "throughput", "mean_moisture", "energy_per_water", "hottest_grain", "residence_time", "mean_temperature",
         "peak_tension", "peak_strength_ratio", "worst_germination", "driest_layer", "wettest_layer", "heater_power",
-        "fan_power", "pressure_drop",
+        "fan_power", "pressure_drop", "cost_per_mass", "batch_time", "passes",
     )  # fmt: skip
 
     def __init__(self, case: Case, comm: Comm) -> None:
@@ -49,8 +49,9 @@ class DryerSimulation(BulkSimulation):
         goal = None if self.problem.throughput else case.target.moisture
         self._search = None if goal is None else ThroughputSearch(case, self.problem, goal)
         self.exact_answers = () if self._search else ("throughput", "dry_throughput", "residence_time")
+        self.exact_answers = ("residence_time",) if self.problem.settings.circulation else self.exact_answers
         self._guesses: Guesses = {}
-        self._recirculation, self._is_first_level = Recirculation(self.problem), True
+        self._recirculation, self.is_first_level = Recirculation(self.problem), True
 
     @property
     def _throughput(self) -> float:
@@ -94,7 +95,7 @@ class DryerSimulation(BulkSimulation):
     ) -> SteadyState:
         sections, steady_states = Sections(self.problem, system, stepping, progress, self._guesses), []
         # The first level is never the answer, so its balances need not close.
-        rough, is_rough_enough, self._is_first_level = 0.3 * stepping.tolerance, self._is_first_level, False
+        rough, is_rough_enough, self.is_first_level = 0.3 * stepping.tolerance, self.is_first_level, False
 
         def steady(throughput: float, goal: float) -> SteadyState:
             return self._recirculation.steady(partial(sections.solve, throughput), goal, stepping.tolerance)
@@ -111,7 +112,7 @@ class DryerSimulation(BulkSimulation):
         return steady_states[-1]
 
     def totals(self, summary: Summary, solution: Solution) -> Summary:
-        return Summary()  # Its grain has a flow, and no mass.
+        return dryer_costs(self.case, summary, solution.history, self.kernel.start.get("moisture", 0.0))
 
     def hottest_air(self, solution: Solution) -> float:
         return self.kernel.stream.supply.bounds(self.kernel.end)[1]
@@ -129,4 +130,4 @@ class DryerSimulation(BulkSimulation):
             }
         regions = {name: number for number, name in enumerate(sections, 1)}
         summary = describe_kernel(self.typical_kernel) | totals(dryer, sections, throughput) | Summary(regions=regions)
-        return replace(summary, reynolds=None)
+        return replace(summary, reynolds=None, throughput=None if dryer.settings.circulation else throughput)

@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from ...model.air import moist
 from ...model.arrays import Floats
+from ...model.case.case import Case
 from ...model.schema.dryer import Section
+from ..bed.answers.costs import costs
 from ..results.summary import Extreme, SectionSummary, Summary
-from .problem import Dryer, Inlet
+from .problem import Dryer, Inlet, face_area
 from .sections import SteadyState
 
 
@@ -16,7 +20,10 @@ def section_summary(dryer: Dryer, section: Section, inlet: Inlet | None, through
     found = SectionSummary(residence_time=throughput and section.length / dryer.speed(throughput))
     if inlet is None:
         return found
-    flow, drop = dryer.flows[section.name], dryer.pressure_gradient(inlet) * dryer.air_path(section)
+    flow, drop = (
+        inlet.velocity * face_area(dryer.settings, section),
+        dryer.pressure_gradient(inlet) * dryer.air_path(section),
+    )
     heat = flow * float(inlet.stream.heat_per_kelvin(0.0, dryer.is_sorbing)) * (inlet.air.temperature - inlet.unheated)
     return replace(
         found,
@@ -28,7 +35,7 @@ def section_summary(dryer: Dryer, section: Section, inlet: Inlet | None, through
         inlet_humidity_ratio=inlet.air.humidity_ratio if inlet.stream.has_vapor else None,
         pressure_drop=drop,
         fan_power=drop * flow / float(inlet.stream.expansion(0.0, inlet.unheated)) / dryer.settings.fan_efficiency,
-        heater_power=None if dryer.airs[section.name].heater is None else heat,
+        heater_power=heat if dryer.airs[section.name].is_heated else None,
     )
 
 
@@ -68,7 +75,41 @@ def flow_totals(dryer: Dryer, steady_state: SteadyState, history: Mapping[str, F
     summary = totals(dryer, sections, steady_state.throughput) | Summary(
         final_temperature=float(history["mean_temperature"][-1])
     )
-    return summary | _of_water(dryer, summary, history["mean_moisture"]) if "mean_moisture" in history else summary
+    moisture = history.get("mean_moisture")
+    if dryer.settings.circulation:
+        of_batch, moisture = _of_batch(dryer, steady_state, moisture)
+        summary |= of_batch
+    return summary if moisture is None else summary | _of_water(dryer, summary, moisture)
+
+
+def _of_batch(dryer: Dryer, steady_state: SteadyState, moisture: Floats | None) -> tuple[Summary, Floats | None]:
+    """With its first and last moisture. It stops at its target, when some of the grain has had one pass more."""
+    passes, goal = float(steady_state.passes), dryer.case.target.moisture
+    if not dryer.settings.passes and moisture is not None and goal is not None:
+        before, after = moisture[:: (len(moisture) - 1) // steady_state.passes][-2:]
+        passes, moisture = passes - (goal - after) / (before - after), np.array([moisture[0], goal])
+    time = passes * dryer.holding / steady_state.throughput
+    return Summary(passes=float(passes), batch_time=float(time), throughput=float(dryer.holding / time)), moisture
+
+
+def dryer_costs(case: Case, summary: Summary, history: Mapping[str, Floats], moisture: float) -> Summary:
+    """Those of a bed that takes an hour of its grain and its energy. The `moisture` serves where none is solved."""
+    if case.prices is None or not (summary.throughput and summary.fan_power):
+        return Summary()
+    hour = Summary(
+        grain_mass=3600 * summary.throughput,
+        dry_mass=summary.dry_throughput and 3600 * summary.dry_throughput,
+        final_moisture=summary.final_moisture,
+        fan_energy=3600 * summary.fan_power.value,
+        heater_energy=3600 * (summary.heater_power or 0.0),
+    )
+    found = costs(case, hour, float(history["mean_moisture"][0]) if "mean_moisture" in history else moisture)
+    return Summary(
+        cost_per_hour=found.cost,
+        cost_per_mass=found.cost_per_mass,
+        overdrying_cost_per_mass=found.overdrying_cost and found.overdrying_cost / (3600 * summary.throughput),
+        fuel_power=summary.heater_power and summary.heater_power / case.prices.heater_efficiency,
+    )
 
 
 def _of_water(dryer: Dryer, summary: Summary, moisture: Floats) -> Summary:

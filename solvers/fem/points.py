@@ -11,6 +11,9 @@ from ...geometry.unfolding import Lattice, grid_cells, subdivided_cell
 from ...model.arrays import Floats, Integers
 from ..runtime.parallel import Comm
 
+# A point that lies in none of the cells of so many samples nearby is taken to be outside the mesh.
+_MOST_TRIED = 24
+
 
 class Points:
     """Reference points in cells: the same ones in all cells, or with `cells` given, one in each of those.
@@ -90,6 +93,39 @@ class Subdivision(Points):
         return (sums / np.bincount(self._merged)[:, None])[self._used].reshape(-1, *values.shape[1:])
 
 
+def _nearest_in_cells(mesh: CellMesh, nodes: Floats, points: Floats, reference: Floats) -> tuple[Floats, Floats]:
+    """For cells with these nodes, the distance to a point and the nearest reference point, from a first guess."""
+    for _ in range(30):
+        table = mesh.element.tabulate(1, reference)[..., 0]
+        miss = points - np.einsum("cn,cnx->cx", table[0], nodes)
+        step = np.linalg.solve(np.einsum("rcn,cnx->cxr", table[1:], nodes), miss[..., None])[..., 0]
+        previous, reference = reference, np.clip(reference + step, 0, 1)
+        if mesh.cell_type == "tetrahedron":
+            reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
+        if np.abs(reference - previous).max() < 1e-13:
+            break
+    return np.linalg.norm(miss, axis=1), reference
+
+
+def placed_in_mesh(mesh: CellMesh, points: Floats) -> Points:
+    """Many points at once, each in its cell or at the nearest place of one nearby."""
+    from scipy.spatial import KDTree
+
+    corners = subdivided_cell(mesh.cell_type, mesh.points.shape[1], 2)[0]
+    samples = Points(mesh, 0.96 * corners + 0.04 * corners.mean(axis=0))
+    tree, size = KDTree(samples.coordinates), np.ptp(mesh.points, axis=0).max()
+    distances, cells, reference = np.full(len(points), np.inf), np.zeros(len(points), dtype=int), np.zeros(points.shape)
+    for rank in range(1, 1 + min(_MOST_TRIED, tree.n)):
+        if not (left := np.flatnonzero(distances > 1e-10 * size)).size:
+            break
+        tried, sample = np.divmod(tree.query(points[left], [rank])[1][:, 0], len(corners))
+        gaps, found = _nearest_in_cells(mesh, mesh.points[mesh.cells[tried]], points[left], samples.reference[sample])
+        is_nearer = gaps < distances[left]
+        for known, new in ((distances, gaps), (cells, tried), (reference, found)):
+            known[left[is_nearer]] = new[is_nearer]
+    return Points(mesh, reference, cells)
+
+
 def nearest_in_mesh(mesh: CellMesh, point: Floats, layer: int | None) -> tuple[float, int, Floats]:
     """The distance to the nearest point of the mesh (or of one layer), its cell and its reference coordinates.
 
@@ -105,16 +141,7 @@ def nearest_in_mesh(mesh: CellMesh, point: Floats, layer: int | None) -> tuple[f
     near = gap <= max(gap.min(), 0) + 0.15
     candidates, nodes = candidates[near], nodes[near]
     reference = mesh.element.points[np.linalg.norm(nodes - point, axis=2).argmin(axis=1)]
-    for _ in range(30):
-        table = mesh.element.tabulate(1, reference)[..., 0]
-        miss = point - np.einsum("cn,cnx->cx", table[0], nodes)
-        step = np.linalg.solve(np.einsum("rcn,cnx->cxr", table[1:], nodes), miss[..., None])[..., 0]
-        previous, reference = reference, np.clip(reference + step, 0, 1)
-        if mesh.cell_type == "tetrahedron":
-            reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
-        if np.abs(reference - previous).max() < 1e-13:
-            break
-    distances = np.linalg.norm(miss, axis=1)
+    distances, reference = _nearest_in_cells(mesh, nodes, point, reference)
     best = int(distances.argmin())
     return float(distances[best]), int(candidates[best]), reference[best]
 

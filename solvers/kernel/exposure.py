@@ -81,7 +81,7 @@ class Exposure:
 
     def check_case(self) -> None:
         case = self.case
-        for key in ("control", "fan", "prices", "air.flow", "air.top"):
+        for key in ("control", "fan", "prices", "air.flow", "air.top", "air.heater_power", "initial.cables"):
             if attrgetter(key)(case):
                 raise case.refusal(key, "is for a bed, and this case has no [bed]")
         if case.surface.sealed:
@@ -178,7 +178,7 @@ class Exposure:
         if not stream.has_vapor:
             reason = "a run with moisture needs it, or the air's humidity and an isotherm"
             return {"air": require(case, "air.equilibrium_moisture", stream.given.equilibrium_moisture, reason)}
-        if slope and stream.given.vapor_density and not (stream.given.heater or stream.fan.warming):
+        if slope and stream.given.vapor_density and not stream.is_conditioned:
             return {"air": stream.given.vapor_density.scaled(slope)}
         times = stream.sample_times(self.end)
         if slope:

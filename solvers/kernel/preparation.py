@@ -36,6 +36,7 @@ from ..physics.state import HUMIDITY, REWETTED, activity_of, worded
 from ..physics.terms import PORES, Part, Term
 from ..runtime.parallel import WORLD, Comm
 from .exposure import Exposure, require
+from .handover import handover_warnings, inherited_profiles
 from .methods import REDUCED
 from .problem import Field, HeatTransfer, Kernel, Probe, layer_means
 from .requests import check_requests, first_unknowns, inner_isotherms, radiation_signals, with_first_partitions
@@ -68,9 +69,11 @@ def prepare(exposure: Exposure, comm: Comm) -> Kernel:
     is_sorbing = exposure.uses_sorption(given)
     selection = select(case, given, is_sorbing=is_sorbing)
     profiles |= {item.name: Profile(values=(item.initial,)) for item in selection.variables if not item.physics}
+    profiles |= _first_storage(case, profiles)
     used = _used_properties(case, selection.terms, list(profiles)) + _of_cracking(case, given)
     materials = _completed(exposure, given, selection.terms, used)
     medium, body, analysis = _medium(exposure, selection, materials, used, profiles)
+    profiles |= inherited_profiles(case, body, medium)
     fields, heat_transfer = _fields(medium, body, analysis, profiles, exposure)
     if "moisture" in profiles:
         used += ["partition", *["isotherm"] * stream.has_vapor, *["skin_permeance"] * is_sorbing]
@@ -106,7 +109,7 @@ def prepare(exposure: Exposure, comm: Comm) -> Kernel:
     unused = [*unused_key_warnings(kernel, given, exposure.unused_settings(kernel), uses_air=exposure.uses_air)]
     suspect = suspect_values(case, given, body.size)
     warnings = (*exposure.warnings, *suspect, *material_warnings(case, used), *unused, *selection.warnings)
-    return replace(kernel, warnings=warnings)
+    return replace(kernel, warnings=(*warnings, *handover_warnings(case, kernel.names)))
 
 
 def _initial_profiles(case: Case) -> dict[str, Profile]:
@@ -119,6 +122,14 @@ def _initial_profiles(case: Case) -> dict[str, Profile]:
         if probe.name in (other.name for other in case.probes[:index]):
             raise case.refusal(f"probes.{index}.name", f"two probes are called {quoted(probe.name)}")
     return {name: require(case, f"initial.{name}", getattr(case.initial, name), "the run needs it") for name in asked}
+
+
+def _first_storage(case: Case, profiles: dict[str, Profile]) -> dict[str, Profile]:
+    if case.initial.storage_used is None:
+        return {}
+    if "storage_used" not in profiles:
+        raise case.refusal("initial.storage_used", 'needs "spoilage" in physics')
+    return {"storage_used": Profile(values=(case.initial.storage_used,))}
 
 
 def _medium(

@@ -43,6 +43,7 @@ class Simulation(Refinable):
         "fan_energy", "heater_energy", "heat_transfer", "biot", "hottest_grain", "peak_tension", "peak_strength_ratio",
         "share_past_strength", "time_to_target_moisture_everywhere", "time_to_spoilage", "worst_dry_matter_loss",
         "worst_germination", "cost", "cost_per_mass", "time_to_target_temperature_everywhere", "absorbed_energy",
+        "chiller_energy",
     )  # fmt: skip
     # Those that follow from the case alone, and so have no error.
     exact_answers: tuple[str, ...] = ()
@@ -74,7 +75,7 @@ class Simulation(Refinable):
         absorbed = Summary()
         if "mean_absorbed_energy" in history:
             mass = kernel.mean_density * (summary.grain_volume or kernel.body.volume)
-            absorbed = Summary(absorbed_energy=mass * float(history["mean_absorbed_energy"][-1]))
+            absorbed = Summary(absorbed_energy=mass * float(np.ptp(history["mean_absorbed_energy"])))
         if not kernel.field("moisture"):
             return absorbed
         loaded = summary.loaded_moisture or float(history["mean_moisture"][0])
@@ -155,7 +156,7 @@ class KernelSimulation(Simulation):
                 step_errors(kernel, progress) if is_after_step else _method_errors(kernel, solution, progress)
             )
             summary, rate = Summary(method_error=worst_of(kernel, errors, is_after_step)), exact.slowest_rate
-        if kernel.case.air.heater and kernel.case.air.velocity:
+        if kernel.stream.is_conditioned and kernel.case.air.velocity:
             sealed = kernel.case.surface.sealed
             switches = [*[0.0] * (not kernel.is_sealed(0.0)), *(sealed.jumps(kernel.end).tolist() if sealed else ())]
             summary |= air_totals(

@@ -108,7 +108,7 @@ def _rules(kernel: Kernel, uses_air: bool) -> list[Rule]:
     has_heat, has_moisture = bool(kernel.field("temperature")), bool(kernel.field("moisture"))
     is_correlated = kernel.heat_transfer.correlation is not None
     # The air's own properties also matter to a correlation, and to a heater's energy.
-    uses_air = uses_air or is_correlated or bool(air.heater)
+    uses_air = uses_air or is_correlated or kernel.stream.is_conditioned
     uses_humidity = has_moisture and kernel.stream.has_vapor
     uses_temperature = has_heat or "temperature" in kernel.prescribed
     rules = [

@@ -1,4 +1,4 @@
-"""Integrals over a run of what the air supply alone decides: the hours and the energy of the fan and the heater."""
+"""Integrals over a run of what the air supply alone decides: the hours and the energy of fan, heater and chiller."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,11 +25,14 @@ def air_totals(
     signals = (*stream.signals, flow, running, *more_signals)
     times, spans = breakpoints.quadrature(signals, end, _reversals(flow, end))
     flows, summary = flow(times) * running(times), Summary()
-    if stream.given.heater:
+    if stream.given.heater_key:
         rise = stream.temperature(times) - stream.unheated_temperature(times)
         summary = Summary(
             heater_energy=float(spans @ (np.abs(flows) * stream.heat_per_kelvin(times, is_sorbing) * rise))
         )
+    if stream.chiller:
+        cooling = float(spans @ (np.abs(flows) * stream.dry_density(times) * stream.chilling(times)))
+        summary |= Summary(chiller_cooling=cooling, chiller_energy=cooling / stream.chiller.performance)
     if pressure_drop is None:
         return summary
 
@@ -72,6 +75,4 @@ def water_totals(summary: Summary, loaded: float, final: float, dry_mass: float)
     if removed <= 1e-9 * dry_mass or (fan is heater is summary.absorbed_energy is None):
         return totals
     shares = Summary(fan_energy_per_water=fan and fan / removed, heater_energy_per_water=heater and heater / removed)
-    return (
-        totals | shares | Summary(energy_per_water=sum(filter(None, (fan, heater, summary.absorbed_energy))) / removed)
-    )
+    return totals | shares | Summary(energy_per_water=summary.energy_used / removed)

@@ -19,6 +19,7 @@ from ..tracing.expressions import Expression
 from ..tracing.symbols import Recording
 from .bulk import gases, mould, spoilage
 from .bulk import radiation as radiation_in_bulk
+from .controllers import listing
 from .kernel import heat, moisture, radiation, rewetting
 from .terms import Part, Term
 from .user_terms import RecordedTerm, UserTerm, blamed, line_of, one_number
@@ -75,6 +76,7 @@ class Model:
         self._variables: dict[str, Variable] = {}
         self._properties: dict[str, AddedProperty] = {}
         self._isotherms: dict[str, Callable[..., Any]] = {}
+        self._controllers: dict[str, Callable[..., Any]] = {}
 
     @builtins.property
     def terms(self) -> dict[str, str]:
@@ -254,6 +256,23 @@ class Model:
         self._isotherms[function.__name__] = function
         return function
 
+    def controller[F: Callable[..., Any]](self, function: F) -> F:
+        """A decorator that adds a rule for a bed's fan, which a case picks with function = "NAME" under [control].
+
+        Args:
+            function: Says from the sensors whether the fan is to run. It is plain Python, and must keep nothing
+                between calls. docs/control.md lists what the sensors have, in seconds, °C and kg/kg.
+
+        >>> @grainfem.Model().controller
+        ... def when_cooler(sensors):
+        ...     gap = sensors.probe("middle") - sensors.outside()
+        ...     return gap > (2 if sensors.is_running else 5)
+        """
+        if not inspect.isfunction(function):
+            raise InputError("takes a function; write @model.controller with no brackets", key="model.controller")
+        self._controllers[function.__name__] = function
+        return function
+
 
 def physics_of(model: Model) -> Physics:
     """Calls each of the user's functions once, with the constants that it reads now."""
@@ -265,18 +284,20 @@ def physics_of(model: Model) -> Physics:
         [term.name for term in TERMS if term.name not in model._terms],
         [(item.name, item.initial, item.unit, item.small, item.is_uniform) for item in model._variables.values()],
         [(term.declared.field, term.declared.part, term.gradients, term.expression.listing()) for term in user_terms],
-        [(name, added.constants, listing) for name, (added, listing) in isotherms.items()],
+        [(name, added.constants, traced) for name, (added, traced) in isotherms.items()],
         model._properties,
     ]
     # Only where there are any, so that a model without them keeps its fingerprint, and its checkpoints.
     further = (item for item in model._variables.values() if item.lives == "air" or item.goals)
     content += [(item.name, item.lives, item.outside, item.goals) for item in further]
+    content += [(name, listing(function)) for name, function in model._controllers.items()]
     fingerprint = hashlib.sha256(repr(content).encode()).hexdigest() if any(content) else ""
     snapshot = copy.copy(model)
     vars(snapshot).update({name: copy.copy(value) for name, value in vars(model).items()})
     return Physics(
         properties=snapshot._properties,
         isotherms={name: added for name, (added, _) in isotherms.items()},
+        controllers=snapshot._controllers,
         variable_units={name: variable.unit for name, variable in model._variables.items()},
         fingerprint=fingerprint,
         variables=(*VARIABLES, *model._variables.values()),

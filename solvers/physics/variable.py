@@ -33,7 +33,7 @@ class Output:
     def shown(self, value: float, case: Case, time: float) -> float:
         """At a value of its variable. Elements may overshoot at a front, so it is held within its bounds."""
         low, high = self.bounds
-        return float(min(max(self.law(value, case), low), time if self.is_clock else high))
+        return float(min(max(self.law(value, case), low), case.elapsed + time if self.is_clock else high))
 
 
 class Goal(NamedTuple):

@@ -23,12 +23,15 @@ OF_WORST_GRAIN = (
     "warmest_temperature", "coldest_temperature",
 )  # fmt: skip
 _TIMES = ("stop_time", "runaway_time", "time_to_target_moisture", "time_to_target_temperature", *_OF_LAST_GRAIN)
-_OF_THEMSELVES = ("peak_strength_ratio", "largest_strain", "fan_power", "fan_hours", "fan_energy", "heater_energy")
+_OF_THEMSELVES = (
+    "peak_strength_ratio", "largest_strain", "fan_power", "fan_hours", "fan_energy", "heater_energy", "chiller_energy",
+)  # fmt: skip
 _OF_A_DRYER = (
     "throughput",
     "dry_throughput",
     "outlet_throughput",
     "residence_time",
+    "batch_time",
     "evaporation",
     "heater_power",
     "heater_energy_per_water",

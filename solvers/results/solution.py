@@ -7,6 +7,7 @@ from typing import Any
 from ...geometry.beds.solids import Solid
 from ...geometry.unfolding import DisplayMesh
 from ...model.arrays import Floats
+from ...model.case.start.end_state import EndState
 from .summary import UNKNOWN, Summary
 
 type History = dict[str, Floats]
@@ -54,6 +55,8 @@ class Solution:
     fields: Callable[[], FieldSeries] | None = field(default=None, repr=False)
     # The DOLFINx functions at a row of the history, for users' own post-processing.
     functions: Callable[[int], dict[str, Any]] | None = field(default=None, repr=False)
+    # What a later run can start from. Every rank calls it, and the first gets it.
+    end_state: Callable[[], EndState | None] | None = field(default=None, repr=False)
 
     @property
     def stop_time(self) -> float | None:

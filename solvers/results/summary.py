@@ -95,6 +95,8 @@ class Summary:
     loaded_moisture: float | None = _answer(units.MOISTURE)
     # By name, for the probes in a later load.
     probe_arrivals: dict[str, float] | None = _answer(units.TIME)
+    # For each of a bed's unloadings, its "time", its "share" of the dry matter, and its means by column.
+    unloaded: tuple[dict[str, float], ...] | None = _answer()
     dry_mass: float | None = _answer(units.MASS)
     water_removed: float | None = _answer(units.MASS)
     hottest_grain: Extreme | None = _answer(units.TEMPERATURE)
@@ -167,6 +169,12 @@ class Summary:
     residence_time: float | None = _answer(units.TIME)
     final_temperature: float | None = _answer(units.TEMPERATURE)
     heater_power: float | None = _answer(units.POWER)
+    fuel_power: float | None = _answer(units.POWER)
+    cost_per_hour: float | None = _answer(units.MONEY)
+    overdrying_cost_per_mass: float | None = _answer()
+    # Of a batch, whose residence time is that of one pass. It may stop within its last.
+    batch_time: float | None = _answer(units.TIME)
+    passes: float | None = _answer()
     sections: "dict[str, SectionSummary] | None" = _answer()
     # For grain that dries like the slowest and the fastest of a material's studies, low and high.
     throughput_range: tuple[float | None, float | None] | None = _answer(units.MASS_FLOW)
@@ -187,6 +195,9 @@ class Summary:
     fan_switches: tuple[float, ...] | None = _answer(units.TIME)
     fan_energy: float | None = _answer(units.ENERGY)
     heater_energy: float | None = _answer(units.ENERGY)
+    # The heat that a chiller takes from the air, and the electricity for that.
+    chiller_cooling: float | None = _answer(units.ENERGY)
+    chiller_energy: float | None = _answer(units.ENERGY)
     fan_energy_per_water: float | None = _answer(units.SPECIFIC_ENERGY)
     heater_energy_per_water: float | None = _answer(units.SPECIFIC_ENERGY)
     energy_per_water: float | None = _answer(units.SPECIFIC_ENERGY)
@@ -234,6 +245,10 @@ class Summary:
     @property
     def answers(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+    @property
+    def energy_used(self) -> float:
+        return sum(filter(None, (self.fan_energy, self.heater_energy, self.chiller_energy, self.absorbed_energy)))
 
     def __or__(self, other: "Summary") -> "Summary":
         return Summary(**self.answers | other.answers)

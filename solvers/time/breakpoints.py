@@ -104,6 +104,8 @@ def first_root(function: Callable[[float], float], early: float, late: float, gu
     SciPy's brentq may end on either side of the root, takes no guess, and is slow to import.
     """
     above, below, side = function(early), function(late), 0
+    if above <= 0:  # It has jumped.
+        return early
     span, drop = late - early, above - below
     remaining = below
     for _ in range(60):

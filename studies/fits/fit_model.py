@@ -3,6 +3,7 @@
 import math
 from collections import ChainMap
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class FitModel:
         self.scales = [curve.uncertainty or spread_of(curves, curve.column) for curve in curves]
         self.experiments = self._experiments()
         self.discretizations: list[Any] = []
-        self.estimate = math.inf
+        self.estimate, self.tolerance = math.inf, case.solver.tolerance
         self._latest: dict[bytes, list[Floats]] = {}
         # The variables at which a run was refused or failed, and why.
         self.refusals: list[tuple[Floats, str]] = []
@@ -117,34 +118,33 @@ class FitModel:
 
     def discretize(self, variables: Floats, tolerance: float | None = None) -> bool:
         """Choose for each experiment a discretization that meets the tolerance here. Says whether any became finer."""
-
-        def chosen(number: int, comm: Comm) -> tuple[Any, float, bool]:
-            indices = self.experiments[number]
-            case = self.setting(indices[0], variables)[0]
-            times = _merged([self._times_to_resolve(index, variables) for index in indices])
-            solver = case.solver.model_copy(update={"tolerance": max(tolerance or 0, case.solver.tolerance)})
-            simulation = simulation_of(case.at_times(times).model_copy(update={"solver": solver}), comm)
-            best = converge(simulation, within(self._progress, "choosing the mesh"))
-            return best.discretization, best.estimate, best.solution.summary.steps is not None
-
+        chosen = partial(self._chosen, variables, tolerance or 0.0)
         discretizations, estimates, are_stepped = map(list, zip(*self._for_each(chosen), strict=True))
         self.estimate, self.is_stepped = max(estimates), any(are_stepped)
         is_new, self.discretizations = discretizations != self.discretizations, discretizations
         self._latest = {} if is_new else self._latest
         return is_new
 
+    def _chosen(self, variables: Floats, tolerance: float, number: int, comm: Comm) -> tuple[Any, float, bool]:
+        indices = self.experiments[number]
+        case = self.setting(indices[0], variables)[0]
+        times = _merged([self._times_to_resolve(index, variables) for index in indices])
+        solver = case.solver.model_copy(update={"tolerance": max(tolerance, case.solver.tolerance)})
+        simulation = simulation_of(case.at_times(times).model_copy(update={"solver": solver}), comm)
+        best = converge(simulation, within(self._progress, "choosing the mesh"))
+        return best.discretization, best.estimate, best.solution.summary.steps is not None
+
     def predictions(self, variables: Floats) -> list[Floats]:
         """A search, its statistics and its result all ask for the same point."""
         if (key := variables.tobytes()) not in self._latest:
-            self._latest[key] = self._solved(variables)
+            self.evaluations += 1
+            self._progress(f"fitting, evaluation {self.evaluations}", self.evaluations / (self.evaluations + 40))
+            self._latest[key] = self._predicted(variables)
             if len(self._latest) > 4 * len(variables) + 8:
                 del self._latest[next(iter(self._latest))]
         return self._latest[key]
 
-    def _solved(self, variables: Floats) -> list[Floats]:
-        self.evaluations += 1
-        self._progress(f"fitting, evaluation {self.evaluations}", self.evaluations / (self.evaluations + 40))
-
+    def _predicted(self, variables: Floats) -> list[Floats]:
         def solved(number: int, comm: Comm) -> dict[int, Floats]:
             times = {index: self._times(index, variables) for index in self.experiments[number]}
             rows = _merged([*times.values(), np.array([max(1e-9, *(own[-1] for own in times.values()))])])

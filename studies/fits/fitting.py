@@ -21,11 +21,16 @@ _SLIGHT_MISFIT = 0.15
 
 
 def fit_case(case: Case, files: Sequence[Path], progress: Progress) -> FitResult:
-    if case.dryer:
-        raise case.refusal("dryer", "cannot be fitted; fit the grain to a thin-layer curve, and use it as a material")
     if case.fit is None:
         raise case.refusal("fit", 'is missing; add a [fit] table with parameters = ["grain.conductivity", ...]')
-    model = FitModel(case, read_measurements(case, files), progress)
+    if case.fit.columns and not case.dryer:
+        raise case.refusal("fit.columns", "is for the runs of a dryer; a curve takes value_column")
+    if case.dryer:
+        from .dryers import DryerFitModel
+
+        model: FitModel = DryerFitModel(case, files, progress)
+    else:
+        model = FitModel(case, read_measurements(case, files), progress)
     count, rows = len(model.parameters), sum(len(curve.times) for curve in model.curves)
     if rows <= count:
         raise case.refusal("fit.parameters", f"{count} parameters need at least {count + 1} rows of data, not {rows}")

@@ -54,14 +54,14 @@ def is_patterned(residuals: Floats) -> bool:
     return bool(residuals[1:] @ residuals[:-1] > max(0.5, 3 / math.sqrt(len(residuals))) * (residuals @ residuals))
 
 
-def _estimate(value: float, error: float, half_width: float, is_ratio: bool, is_determined: bool) -> dict[str, Any]:
+def estimate_of(value: float, error: float, half_width: float, is_ratio: bool, is_determined: bool) -> dict[str, Any]:
     if not is_determined:
         return {"value": None, "standard_error": None, "interval95": None}
     interval = value * np.exp([-half_width, half_width]) if is_ratio else value + np.array([-half_width, half_width])
     return {"value": value, "standard_error": error, "interval95": interval.tolist()}
 
 
-def _in_unit(entry: dict[str, Any], unit: Unit) -> dict[str, Any]:
+def in_unit(entry: dict[str, Any], unit: Unit) -> dict[str, Any]:
     def converted(number: Any) -> Any:
         return (
             [*map(converted, number)] if isinstance(number, list) else number if number is None else float(unit(number))
@@ -91,8 +91,8 @@ def _derived(model: FitModel, best: Minimum, uncertainty: Uncertainty) -> dict[s
         width, cautious_width = (uncertainty.half_width(gradient, matrix) for matrix in matrices)
         is_of_determined = (np.abs(gradient[~uncertainty.is_determined]) < 1e-6).all()
         is_determined = cautious_width < math.log(10) if is_of_determined else max(cautious_width, spread) < 0.15
-        derived[name] = _estimate(value, value * width / uncertainty.quantile, min(width, 50), True, is_determined)
-        derived[name]["shown"] = _in_unit(derived[name], Unit("m²/s" * name.endswith("diffusivity")))
+        derived[name] = estimate_of(value, value * width / uncertainty.quantile, min(width, 50), True, is_determined)
+        derived[name]["shown"] = in_unit(derived[name], Unit("m²/s" * name.endswith("diffusivity")))
     return derived
 
 
@@ -112,7 +112,7 @@ def fit_result(
         width = uncertainty.quantile * error * (item.step or 1)
         is_determined = bool(uncertainty.is_determined[index])
         spread = error * item.slope(best.variables[index])
-        parameters[item.name] = _estimate(value, spread, width, item.step is None, is_determined)
+        parameters[item.name] = estimate_of(value, spread, width, item.step is None, is_determined)
         if index in uncertainty.bounds:
             side, bound = uncertainty.bounds[index]
             parameters[item.name]["lower_bound" if side < 0 else "upper_bound"] = item.value(bound)
@@ -120,7 +120,7 @@ def fit_result(
             parameters[item.name]["profile_interval95"] = [
                 None if end is None else item.value(end) for end in profiles[index]
             ]
-        parameters[item.name]["shown"] = _in_unit(parameters[item.name], model.unit(index))
+        parameters[item.name]["shown"] = in_unit(parameters[item.name], model.unit(index))
         if item.key == DELAY:
             changes[item.name] = value
         elif owner is None:
@@ -254,7 +254,7 @@ def _warnings(case: Case, model: FitModel, best: Minimum, uncertainty: Uncertain
             "does not describe the data and the intervals are too narrow. A property may vary in a way that its law "
             "leaves out. Also check the initial state, the air, the units, and when the logger started (fit.delay)."
         )
-    if model.estimate > case.solver.tolerance:
+    if model.estimate > model.tolerance:
         warnings.append(f"The model's own error is about {model.estimate:.2g}, above solver.tolerance.")
     return warnings
 

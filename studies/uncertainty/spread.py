@@ -62,7 +62,7 @@ def _with_failure(outcome: Outcome, loss: str, error: GrainfemError) -> Outcome:
 def _slower_grain(case: Case, factor: float) -> dict[str, Any]:
     """The changes that divide the diffusivity by `factor`, and leave out whatever does not change how it dries."""
     resolved = case.resolved()
-    grain, watched = resolved["grain"], {rule.probe for rule in case.control}
+    grain, is_watched = resolved["grain"], any(rule.probe or rule.function for rule in case.control)
     owners = {"grain": grain} | {f"grain.layers.{at}": layer for at, layer in enumerate(grain.get("layers", ()))}
     changes: dict[str, Any] = {
         f"{key}.diffusivity": scaled(table["diffusivity"], 1 / factor)
@@ -71,9 +71,14 @@ def _slower_grain(case: Case, factor: float) -> dict[str, Any]:
     }
     is_reduced = not (case.bed or case.dryer) and grain["shape"] == "ellipsoid"
     changes["solver"] = {"tolerance": _TOLERANCE, "method": "isosurface" if is_reduced else case.solver.method}
-    changes["probes"] = [probe for probe in resolved["probes"] if probe["name"] in watched]
+    changes |= {} if is_watched or case.initial.cables else {"probes": None, "cables": None}
     changes["physics"] = [word for word in case.physics if word not in ("stress", "relaxation", "spoilage")]
-    return changes | {"output.fields": False, "initial.germination": None, "grain.viability": None}
+    return changes | {
+        "output.fields": False,
+        "initial.germination": None,
+        "initial.storage_used": None,
+        "grain.viability": None,
+    }
 
 
 def _first_level(case: Case) -> Solution:
@@ -85,7 +90,7 @@ def _first_level(case: Case) -> Solution:
 def _of_dryer(outcome: Outcome, spread: tuple[float, float]) -> Outcome:
     """Of the throughput if that was found, and otherwise of the moisture that the grain leaves with."""
     case, ends = outcome.case, []
-    name = "final_moisture" if case.dryer and case.dryer.throughput else "throughput"
+    name = "final_moisture" if case.dryer and case.dryer.is_set else "throughput"
     for factor in spread if name == "final_moisture" else spread[::-1]:
         try:
             changed = case.with_values(_slower_grain(case, factor) | {"solver.tolerance": _TOLERANCE / 3})

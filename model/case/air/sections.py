@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from ...air import moist
 from ...air.signals import Signal
 from ...schema.general import HUMIDITY_KEYS, Air
+from ...schema.plant.conditioning import WATER_OF_FLAME
 from ..case import Case
 from .stream import MOIST_RANGE, AirStream, OperatingPoint, beyond_moist_range, stream_of
 
@@ -22,6 +23,13 @@ class SectionAir:
     fresh: AirStream
     # The temperature to which a heater raises whatever is colder.
     heater: float | None
+    # Or else the kelvins that it adds, and the kg of water that its flame adds for each joule.
+    rise: float | None = None
+    flame: float = 0.0
+
+    @property
+    def is_heated(self) -> bool:
+        return self.heater is not None or self.rise is not None
 
     def at(self, temperature: float, humidity: float) -> AirStream:
         """The same air in another state."""
@@ -33,7 +41,8 @@ class SectionAir:
         return AirStream(air, air, state["temperature"], OperatingPoint())
 
     def heated(self, temperature: float, humidity: float) -> AirStream:
-        return self.at(temperature if self.heater is None else max(temperature, self.heater), humidity)
+        warm = temperature + (self.rise or 0.0) if self.heater is None else max(temperature, self.heater)
+        return self.at(warm, moist.after_flame(humidity, warm - temperature, self.flame))
 
     @property
     def fresh_state(self) -> tuple[float, float]:
@@ -54,7 +63,7 @@ def section_airs(case: Case) -> dict[str, SectionAir]:
     found = {}
     for table, section in zip(airs, (own for own in case.dryer.sections if own.air), strict=True):
         found[section.name] = air = _section_air(case, outside, airs[table], table)
-        if section.recirculation and not case.air.temperature and air.heater is None:
+        if section.recirculation and not case.air.temperature and not air.is_heated:
             problem = "needs the outside air that makes up the rest; add [air] with its temperature and humidity"
             raise case.refusal(table.replace(".air", ".recirculation"), problem)
     return found
@@ -70,7 +79,7 @@ def _section_air(case: Case, outside: AirStream, own: Air, table: str) -> Sectio
         problem = "is missing; give it here, or that of the outside air under [air]"
         raise case.refusal(f"{table}.temperature", problem)
     inherited = {key: getattr(own, key) or getattr(case.air, key) for key in (*_CONSTANTS, "temperature")}
-    inherited |= {"pressure": outside.given.pressure, "heater": None}
+    inherited |= {"pressure": outside.given.pressure, "heater": None, "heater_rise": None, "burner": None}
     if own.humidity_key is None:
         humidity = Signal.constant(float(outside.humidity_ratio(0.0))) if outside.has_vapor else None
         inherited |= {"humidity_ratio": humidity, "equilibrium_moisture": case.air.equilibrium_moisture}
@@ -85,10 +94,15 @@ def _section_air(case: Case, outside: AirStream, own: Air, table: str) -> Sectio
     if "moisture" in case.physics and fresh.state.humidity_key is None:
         problem = "is missing; give it or another measure of the humidity, here or for the outside air under [air]"
         raise case.refusal(f"{table}.humidity_ratio", problem)
-    air = SectionAir(fresh, float(own.heater(0.0)) if own.heater else None)
+    heater, rise = (float(signal(0.0)) if signal else None for signal in (own.heater, own.heater_rise))
+    # A humidity of the section's own is that with which its air enters, with any water of the flame.
+    fuel = own.burner or (None if own.humidity_key else case.air.burner)
+    if fuel and not fresh.has_vapor:
+        raise case.refusal(f"{table}.burner", "needs the outside air's humidity, such as air.relative_humidity")
+    air = SectionAir(fresh, heater, rise, WATER_OF_FLAME[fuel] if fuel else 0.0)
     if air.heater is not None and fresh.has_vapor and air.heater > MOIST_RANGE[1]:
         raise beyond_moist_range(case, f"{table}.heater")
-    if own.temperature and ambient and air.heater is None:
+    if own.temperature and ambient and not air.is_heated:
         # The section's own temperature is the one at which its air enters, so the outside air is heated to it.
         temperature, humidity_ratio = air.fresh_state
         return replace(air, fresh=air.at(min(temperature, float(ambient(0.0))), humidity_ratio), heater=temperature)

@@ -1,16 +1,17 @@
 """The air that a case supplies, as functions of time, and the refusal of air that cannot exist."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ...air import moist
-from ...air.signals import MAX_BREAKS, Signal, higher, raised
+from ...air.signals import MAX_BREAKS, Signal, higher, lower, raised, sampled
 from ...arrays import Floats
 from ...errors import InputError
 from ...schema.general import Air, AirState
+from ...schema.plant.conditioning import WATER_OF_FLAME, Chiller
 from ..case import Case
 
 # The range of the formulas for the saturation pressure, in °C.
@@ -23,6 +24,8 @@ class OperatingPoint:
 
     flow: Signal | None = None
     warming: Signal | None = None
+    # The kelvins that a heater of a fixed power adds to that flow.
+    heating: Signal | None = None
     # At each "flow" of cold air: the pressure of the "fan", and that of the "bed" at each of some times.
     curves: dict[str, Floats] | None = None
     curve_times: Floats | None = None
@@ -36,12 +39,23 @@ class OperatingPoint:
 
 @dataclass(frozen=True, eq=False)
 class AirStream:
-    """`state` describes the outside air, and `supply` is its temperature after any fan and any heater."""
+    """`state` describes the outside air, and `supply` is its temperature after any fan, chiller and heater, in turn."""
 
     given: Air
     state: AirState
     supply: Signal
     fan: OperatingPoint
+    chiller: Chiller | None = None
+    # The kg of water that a burner adds for each joule.
+    flame: float = 0.0
+
+    @property
+    def is_conditioned(self) -> bool:
+        return bool(self.given.heater_key or self.chiller or self.fan.warming)
+
+    @cached_property
+    def outside(self) -> "AirStream":
+        return AirStream(self.given, self.state, self.state.temperature or self.supply, OperatingPoint())
 
     @property
     def has_vapor(self) -> bool:
@@ -59,19 +73,51 @@ class AirStream:
     def outside_temperature(self, time: Any) -> Any:
         return (self.state.temperature or self.supply)(time)
 
-    def unheated_temperature(self, time: Any) -> Any:
-        """After any fan, and before any heater."""
+    def fan_temperature(self, time: Any) -> Any:
         return self.outside_temperature(time) + (self.fan.warming(time) if self.fan.warming else 0.0)
 
-    def expansion(self, time: Any, unheated: Any = None) -> Any:
-        """The volume of the air that enters, for each m³ that the fan sends to the heater."""
-        if unheated is None and not self.given.heater:
-            return 1.0 + 0 * time
-        cold = self.unheated_temperature(time) if unheated is None else unheated
-        return self.properties_at(cold, self.humidity_ratio(time)).density / self.properties(time).density + 0 * time
+    def unheated_temperature(self, time: Any) -> Any:
+        """After any fan and chiller, and before any heater."""
+        warm = self.fan_temperature(time)
+        return np.minimum(warm, self.chiller.temperature) if self.chiller else warm
 
-    def vapor_pressure(self, time: Any) -> Any:
-        """Pa. Air whose humidity is not given is dry."""
+    def at_fan(self, time: Any) -> moist.AirProperties:
+        return self.properties_at(self.fan_temperature(time), self.outside.humidity_ratio(time))
+
+    def expansion(self, time: Any, unheated: Any = None) -> Any:
+        """The volume of the air that enters, for each m³ that the fan sends to the heater or the chiller."""
+        if unheated is None and not (self.given.heater_key or self.chiller):
+            return 1.0 + 0 * time
+        humidity = self.outside.humidity_ratio(time)
+        cold = self.at_fan(time) if unheated is None else self.properties_at(unheated, humidity)
+        return (
+            cold.density / self.properties(time).density * (1 + self.humidity_ratio(time)) / (1 + humidity) + 0 * time
+        )
+
+    def chilling(self, time: Any) -> Any:
+        """The heat that a chiller's coil takes from each kg of dry air. The water drains off at its temperature."""
+        assert self.chiller is not None
+        warm, humidity = self.fan_temperature(time), self.outside.humidity_ratio(time)
+        cold, left = np.minimum(warm, self.chiller.coil), moist.humidity_ratio(self._chilled(time), self.given.pressure)
+        return moist.enthalpy(warm, humidity) - moist.enthalpy(cold, left) - (humidity - left) * moist.WATER_HEAT * cold
+
+    def _chilled(self, time: Any) -> Any:
+        """The vapour's pressure before any heater."""
+        vapor = self._outside_vapor(time)
+        return np.minimum(vapor, moist.saturation_over_water(self.chiller.coil)) if self.chiller else vapor
+
+    def vapor_pressure(self, time: Any, temperature: Any = None) -> Any:
+        """Pa, as it enters, or were it heated to another `temperature`."""
+        vapor, pressure = self._chilled(time), self.given.pressure
+        if not self.flame:
+            return vapor
+        rise = (self.temperature(time) if temperature is None else temperature) - self.unheated_temperature(time)
+        return moist.vapor_pressure(
+            moist.after_flame(moist.humidity_ratio(vapor, pressure), rise, self.flame), pressure
+        )
+
+    def _outside_vapor(self, time: Any) -> Any:
+        """Air whose humidity is not given is dry."""
         state, pressure = self.state, self.given.pressure
         if state.relative_humidity:
             return state.relative_humidity(time) * moist.saturation_over_water(self.outside_temperature(time))
@@ -91,7 +137,7 @@ class AirStream:
         return self.vapor_pressure(time) / moist.saturation_over_water(self.temperature(time))
 
     def vapor_density(self, time: Any) -> Any:
-        if self.state.vapor_density and self.supply is (self.state.temperature or self.supply):
+        if self.state.vapor_density and not self.chiller and self.supply is (self.state.temperature or self.supply):
             return self.state.vapor_density(time)
         return moist.vapor_density(self.temperature(time), self.humidity_ratio(time), self.given.pressure)
 
@@ -143,19 +189,52 @@ def stream_of(case: Case, table: str = "air", fan: OperatingPoint | None = None)
     supply = state.temperature or Signal.constant(of_grain)
     if fan and fan.warming:
         supply = raised(supply, fan.warming, case.time.end)
-    if table == "air" and case.air.heater:
-        if state.temperature is None:
-            raise case.refusal("air.heater", "needs the outside air's temperature, or weather")
-        if (heated := higher(supply, case.air.heater, case.time.end)) is None:
-            problem = "crosses the outside temperature, which works for steps and tables but not sines"
-            raise case.refusal("air.heater", problem)
-        supply = heated
     stream = AirStream(case.air, state, supply, fan or OperatingPoint())
     if state.temperature is None and state.humidity_key in ("relative_humidity", "dew_point", "wet_bulb"):
         raise case.refusal(f"{table}.temperature", f"is missing; {state.humidity_key} needs it")
     if stream.has_vapor and state.temperature:
         _check_humidity(case, table, stream)
-    return stream
+    return _conditioned(case, stream) if table == "air" else stream
+
+
+def _conditioned(case: Case, stream: AirStream) -> AirStream:
+    """After the chiller and the heater."""
+    air, end, supply = case.air, case.time.end, stream.supply
+    if air.temperature is None and (key := air.heater_key or "chiller" * bool(air.chiller)):
+        raise case.refusal(f"air.{key}", "needs the outside air's temperature, or weather")
+    for key in ("humidistat", "burner", "chiller"):
+        if getattr(air, key) and not stream.has_vapor and (key != "chiller" or air.equilibrium_moisture):
+            raise case.refusal(f"air.{key}", "needs the outside air's humidity, such as air.relative_humidity")
+    if air.burner and not (air.heater_key or case.dryer):
+        raise case.refusal("air.burner", "needs heater, heater_rise, heater_power or humidistat")
+    if air.chiller:
+        if air.chiller.coil < 0:
+            problem = f"needs its coil at {air.chiller.coil:g} °C, where it would ice up; give it less reheat"
+            raise case.refusal("air.chiller", problem)
+        supply = lower(supply, Signal.constant(air.chiller.temperature), end)
+    flame = WATER_OF_FLAME[air.burner] if air.burner and air.heater_key else 0.0
+    stream, rise = (
+        replace(stream, supply=supply, chiller=air.chiller, flame=flame),
+        air.heater_rise or stream.fan.heating,
+    )
+    fully = raised(supply, rise, end) if rise else None
+    if air.humidistat:
+        needed = higher(supply, sampled(partial(_dry_enough, stream, air.humidistat), stream.signals, end), end)
+        supply = lower(needed, fully, end) if fully else needed
+    else:
+        supply = higher(supply, air.heater, end) if air.heater else fully or supply
+    if stream.has_vapor and air.heater_key and supply.bounds(end)[1] > MOIST_RANGE[1]:
+        raise beyond_moist_range(case, f"air.{air.heater_key}")
+    return replace(stream, supply=supply)
+
+
+def _dry_enough(stream: AirStream, relative_humidity: float, times: Floats) -> Floats:
+    """The temperature at which the air has that humidity. A burner's water adds a tenth at most to each pass."""
+    found = stream.temperature(times)
+    for _ in range(6 if stream.flame else 1):
+        heated = np.maximum(found, stream.temperature(times))
+        found = moist.dew_point(stream.vapor_pressure(times, heated) / relative_humidity)
+    return np.asarray(found)
 
 
 def check_signal(case: Case, key: str, signal: Signal) -> None:
@@ -179,9 +258,8 @@ def _check_humidity(case: Case, table: str, stream: AirStream) -> None:
     state, times = stream.state, stream.sample_times(case.time.end)
     key = f"{table}.{state.humidity_key}"
     temperature = stream.outside_temperature(times)
-    if temperature.min() < MOIST_RANGE[0] or stream.temperature(times).max() > MOIST_RANGE[1]:
-        blamed = "heater" if temperature.max() <= MOIST_RANGE[1] < stream.temperature(times).max() else "temperature"
-        raise beyond_moist_range(case, f"{table}.{blamed}")
+    if temperature.min() < MOIST_RANGE[0] or temperature.max() > MOIST_RANGE[1]:
+        raise beyond_moist_range(case, f"{table}.temperature")
 
     def refuse(is_bad: Any, problem: str) -> None:
         if (bad := np.flatnonzero(is_bad)).size:

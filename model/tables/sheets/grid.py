@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...errors import InputError
-from .cells import is_data, is_data_row, sample
+from .cells import DATE, is_data, is_data_row, sample
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 500_000
@@ -92,12 +92,18 @@ def _separator(lines: list[str]) -> str:
     if not lines:
         raise InputError("the file is empty")
     scores = {separator: sum(_score(_cells(line, separator)) for line in lines) for separator in SEPARATORS}
+    if not any(scores.values()):  # A fan's log may hold only dates and words.
+        scores = {own: sum(_has_whole_date(_cells(line, own)) for line in lines) for own in SEPARATORS}
     if not any(scores.values()):
         advice = "the table needs two columns, separated by commas, semicolons, tabs or spaces"
         raise InputError(f"no row holds both a time and a number; {advice}")
     # Commas and spaces also occur within cells, so they count only where nothing plainer does.
     plain = max("\t;|", key=scores.__getitem__)
     return plain if scores[plain] > max(scores.values()) / 2 else max(", ", key=scores.__getitem__)
+
+
+def _has_whole_date(cells: list[str]) -> bool:
+    return len(cells) > 1 and any(DATE.fullmatch(cell) for cell in cells[:MAX_COLUMNS])
 
 
 def _score(cells: list[str]) -> float:

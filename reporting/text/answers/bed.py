@@ -61,7 +61,12 @@ def fan_sentence(summary: Mapping[str, Any], display: Display, error_of_drop: fl
 class BedPresenter(KernelPresenter):
     def _topics(self) -> dict[str, Iterable[str]]:
         air = chain(self.weather(), self.fan(), self.convection())
-        return super()._topics() | {"Air": air, "Headspace": self.headspace(), "Cost": self.cost()}
+        return super()._topics() | {
+            "Unloading": self.unloading(),
+            "Air": air,
+            "Headspace": self.headspace(),
+            "Cost": self.cost(),
+        }
 
     @property
     def _is_filled_later(self) -> bool:
@@ -86,6 +91,17 @@ class BedPresenter(KernelPresenter):
 
     def _place(self, spot: Mapping[str, Any]) -> str:
         return place_in_bed(self.summary, self.display, spot)
+
+    def unloading(self) -> Iterator[str]:
+        lots = self.summary.get("unloaded", ())
+        for lot in lots if len(lots) <= 4 else (lots[0], lots[-1]):
+            means = [self._text(name, lot[name]) for name in ("mean_moisture", "mean_temperature") if name in lot]
+            share = self.display.text(lot["share"], SHARE, digits=2)
+            yield f"{share} of the grain is drawn off {self._when(lot['time'])}, at {in_series(means)}."
+        if len(lots) > 4:
+            yield f"The summary lists the {len(lots) - 2} lots between those."
+        if lots:
+            yield "The means and the extremes are of the grain that is left, and the totals are of all."
 
     def headspace(self) -> Iterator[str]:
         summary = self.summary

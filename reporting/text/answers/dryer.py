@@ -1,5 +1,6 @@
 """The sentences that answer what a dryer's case asked, and the table of its sections."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -34,6 +35,11 @@ def section_rows(summary: Mapping[str, Any], display: Display) -> list[list[str]
     for key, label in SECTION_LABELS.items():
         if any(key in own for own in sections.values()):
             rows.append([label, *(quantity(key, own.get(key), display, digits=3) for own in sections.values())])
+        if key == "flow" and display.system == "us":
+            lengths = [own["length"] for own in summary["case"]["dryer"]["sections"]]
+            volumes = (summary["bed_volume"] * length / sum(lengths) for length in lengths)
+            flows = (own.get(key) and own[key] / volume for own, volume in zip(sections.values(), volumes, strict=True))
+            rows.append(["Airflow for its grain", *(quantity("low_airflow", own, display, digits=3) for own in flows)])
     return rows
 
 
@@ -41,7 +47,7 @@ class DryerPresenter(KeepingPresenter):
     def _topics(self) -> dict[str, Iterable[str]]:
         return {
             "Throughput": self.throughput(), "Moisture": self.moisture(), "Temperature": self.temperature(),
-            "Stress": self.stress(), **self._of_keeping(), "Energy": self.energy(),
+            "Stress": self.stress(), **self._of_keeping(), "Energy": self.energy(), "Cost": self.cost(),
         }  # fmt: skip
 
     def tables(self) -> list[list[list[str]]]:
@@ -58,8 +64,18 @@ class DryerPresenter(KeepingPresenter):
         taken = self._text("throughput")
         if self.display.system == "us":
             share = errors_of(summary).get("throughput", 0.0) / summary["throughput"]
-            volume = 3600 * summary["bed_volume"] / summary["residence_time"]
+            volume = 3600 * summary["bed_volume"] * summary["throughput"] / summary["grain_mass"]
             taken = f"{self.display.text(volume, BULK_VOLUME, share * volume)}/h, or {taken},"
+        if "batch_time" in summary:
+            goal = (
+                "" if "passes" in case["dryer"] else f" to reach {self._given('moisture', case['target']['moisture'])}"
+            )
+            passes = f"{summary['passes']:.1f}".removesuffix(".0")
+            passes += f" pass{'es' * (passes != '1')} of {self._text('residence_time')}"
+            yield f"A batch of {self._text('grain_mass')} takes {self._text('batch_time')}{goal}, in {passes}."
+            yield f"That is {taken} of wet grain, without the time to fill and empty it."
+            yield from self._spread("throughput_range", "throughput")
+            return
         if "throughput" in case["dryer"]:
             yield f"The dryer takes in {taken} of wet grain."
         else:
@@ -91,9 +107,10 @@ class DryerPresenter(KeepingPresenter):
         if "mean_moisture" not in self.history:
             return
         case, last = self.summary["case"], self.history["mean_moisture"][-1]
-        yield f"The grain leaves with {self._leaving('mean_moisture')}."
+        subject = "The grain ends its last pass" if "batch_time" in self.summary else "The grain leaves"
+        yield f"{subject} with {self._leaving('mean_moisture')}."
         yield from self._spread("final_moisture_range", "mean_moisture")
-        if "throughput" in case["dryer"] and (goal := case["target"].get("moisture")) is not None:
+        if case["dryer"].keys() & {"throughput", "passes"} and (goal := case["target"].get("moisture")) is not None:
             yield f"That {'meets' if last <= goal else 'misses'} the target of {self._given('moisture', goal)}."
         yield from self._across("driest_layer", "wettest_layer")
         if (water := self.summary["evaporation"]) > 0:
@@ -109,6 +126,9 @@ class DryerPresenter(KeepingPresenter):
 
     def where(self, time: float) -> str:
         """The place that the grain has reached at a time."""
+        if "batch_time" in self.summary and time > (each := self.summary["residence_time"]) * (1 + 1e-9):
+            earlier = math.ceil(time / each - 1e-9) - 1
+            return f"{self.where(time - earlier * each)} in pass {earlier + 1}"
         for section in self.summary["case"]["dryer"]["sections"]:
             share = time / (duration := self.summary["sections"][section["name"]]["residence_time"])
             if share <= 1 + 1e-9:
@@ -124,9 +144,29 @@ class DryerPresenter(KeepingPresenter):
             per_water = summary.get("heater_energy_per_water")
             each = f", or {self._text('heater_energy_per_water')} of water removed" if per_water else ""
             yield f"The heaters give {self._text('heater_power')}{each}."
+        if summary.get("fuel_power", 0.0) > summary.get("heater_power", 0.0):
+            yield f"For that they burn {self._text('fuel_power')}."
         yield f"{'Fans without losses' if is_ideal else 'The fans'} need {self._text('fan_power')}."
         if summary.get("energy_per_water"):
             yield f"In all, that is {self._text('energy_per_water')} of water removed."
         for name, section in summary["sections"].items():
             if share := section.get("recirculated_share"):
                 yield f'Of the air of "{name}", {self.display.text(share, SHARE, digits=2)} is recirculated.'
+
+    def cost(self) -> Iterator[str]:
+        summary, (amount, mass) = self.summary, self.display.traded
+        if "cost_per_mass" not in summary:
+            return
+
+        def each(cost: float) -> str:
+            return self.display.text(cost * mass, units.MONEY, digits=2 + (cost * mass >= 1))
+
+        hourly = self._text("cost_per_hour")
+        yield f"It costs {hourly} an hour, or {each(summary['cost_per_mass'])} per {amount} of wet grain."
+        if (overdrying := summary.get("overdrying_cost_per_mass", 0.0)) > 0.01 * summary["cost_per_mass"]:
+            yield f"Of that, {each(overdrying)} is for overdrying."
+        if "final_moisture" in summary:
+            first = float(self.history["mean_moisture"][0])
+            if (points := 100 * (first / (1 + first) - summary["final_moisture"]["wet_basis"])) > 0.5:
+                per_point = each((summary["cost_per_mass"] - overdrying) / points)
+                yield f"The energy for each point of moisture costs {per_point} per {amount}."

@@ -149,6 +149,9 @@ class KernelPresenter(KeepingPresenter):
     def energy(self) -> Iterator[str]:
         if self.summary.get("heater_energy"):
             yield f"The heater uses {self._total('heater_energy')}."
+        if self.summary.get("chiller_energy"):
+            taken, used = self._total("chiller_cooling"), self._total("chiller_energy")
+            yield f"The chiller takes {taken} from the air, and uses {used}."
         if self.summary.get("absorbed_energy"):
             each = self._text("mean_absorbed_energy", self.history["mean_absorbed_energy"][-1])
             yield f"The grain absorbs {each} as radiation."

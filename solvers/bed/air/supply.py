@@ -9,8 +9,8 @@ from ....model.arrays import Floats
 from ...fem.air_space import AirSpace
 from ...runtime.parallel import global_sum
 from ...tracing.programs import Traced
+from ..control.fan import Fan
 from ..problem import Bed
-from .fan import Fan
 from .flow import FlowField, Speeds, pressure_drop
 
 # A cell with more transfer units than this leaves the air within 1e-8 of the grain's temperature.
@@ -101,7 +101,7 @@ class AirSupply:
         outside, numbers, exchanges = self._read(np.array([time], dtype=float), np.array([air_time], dtype=float))
         flow, *others = numbers.ravel().tolist()
         flow, air = flow * self.fan.is_running, AirProperties(*others[:4])
-        filled = float(self.bed.filled(time)) if self.bed.full_at else 1.0
+        filled = float(self.bed.filled(time)) if self.bed.is_ever_part_full else 1.0
         transfer = Transfer(*self._transfer(flow, self.speeds(flow) if flow else 0.0, air), self.holds_grain(filled))
         sides, count = exchanges.ravel().tolist(), len(self.bed.exchanges)
         return Conditions(
@@ -118,7 +118,11 @@ class AirSupply:
 
     def holds_grain(self, filled: float) -> Any:
         """1 or 0 at each node, when a share of the height is filled."""
-        return 1.0 * (self.space.coordinates[:, -1] < filled * self.space.shape.height) if self.bed.full_at else 1.0
+        return (
+            1.0 * (self.space.coordinates[:, -1] < filled * self.space.shape.height)
+            if self.bed.is_ever_part_full
+            else 1.0
+        )
 
     def _transfer(self, flow: float, speed: Any, air: AirProperties) -> tuple[Any, float, Any]:
         bed, kernel = self.bed, self.bed.kernel

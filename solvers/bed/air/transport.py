@@ -164,7 +164,7 @@ class AirTransport(Resource):
     def diffusion(self, name: str, by_region: Floats) -> dict[float, Operator]:
         """For each share of the height that is ever filled. The loads are the regions."""
         bed, space, regions = self._bed, self._space, np.arange(len(by_region))
-        fillings = [by_region * (regions <= last) for last in regions] if bed.full_at else [by_region]
+        fillings = [by_region * (regions <= last) for last in regions] if bed.is_ever_part_full else [by_region]
         operators = space.cached(
             name, bed.has_fixed_ends, lambda: [diffusion(space, filled, bed.has_fixed_ends) for filled in fillings]
         )

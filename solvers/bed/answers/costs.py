@@ -1,29 +1,29 @@
-"""What a bed's run costs: the energy, and the grain that can no longer be sold."""
+"""What a run costs: the energy, and the grain that can no longer be sold."""
 
 import math
 
 from ....model import units
 from ....model.case.case import Case
-from ....model.case.display import traded_unit
+from ....model.case.display import display_of
 from ...results.summary import Summary
 
 # In kg/kg: the round-off of a stop at the moisture of sale, or of a bed that is left alone.
 _NO_WATER = 1e-6
 
 
-def check_prices(case: Case, has_moisture: bool, has_mass: bool, has_fan: bool) -> None:
-    """A total that silently left something out would mislead."""
+def check_prices(case: Case, has_moisture: bool, has_mass: bool, has_fan: bool, heater: str | None) -> None:
+    """A total that silently left something out would mislead. `heater` is the key of one, if there is any."""
     if (prices := case.prices) is None:
         return
     if not has_mass:
         raise case.refusal("grain.density", "is missing; prices need the mass of the grain")
     if prices.electricity is None and has_fan:
         raise case.refusal("prices.electricity", 'is missing; the fan needs it, as in "0.15 $/kWh"')
-    if case.air.heater and prices.fuel is None:
-        raise case.refusal("prices.fuel", 'is missing; air.heater needs it, as in "0.08 $/kWh"')
+    if heater and prices.fuel is None:
+        raise case.refusal("prices.fuel", f'is missing; {heater} needs it, as in "0.08 $/kWh"')
     if prices.grain and has_moisture and prices.moisture is None and case.target.moisture is None:
         raise case.refusal("prices.moisture", 'is missing; give that at which the grain is sold, as in "15 % wb"')
-    traded_unit(case)
+    display_of(case)  # It refuses a bushel whose weight is not known.
 
 
 def costs(case: Case, summary: Summary, loaded: float) -> Summary:
@@ -33,9 +33,10 @@ def costs(case: Case, summary: Summary, loaded: float) -> Summary:
     """
     if (prices := case.prices) is None or summary.grain_mass is None or math.isnan(summary.grain_mass):
         return Summary()
-    energy = (summary.fan_energy or 0.0) * (prices.electricity.value if prices.electricity else 0.0)
+    electricity = (summary.fan_energy or 0.0) + (summary.chiller_energy or 0.0)
+    energy = electricity * (prices.electricity.value if prices.electricity else 0.0)
     energy += (summary.heater_energy or 0.0) * prices.per_joule_of_heat()
-    (unit, mass), lost, overdrying, dry_matter = traded_unit(case), summary.dry_matter_lost, None, None
+    (unit, mass), lost, overdrying, dry_matter = display_of(case).traded, summary.dry_matter_lost, None, None
     if prices.grain:
         per_kg = prices.grain.value * (units.BUSHEL / mass if unit == "bu" else 1.0)
         sold_at = case.target.moisture if prices.moisture is None else prices.moisture

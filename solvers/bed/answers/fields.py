@@ -43,7 +43,7 @@ class BedFields:
         quantities = (*self._bed.kernel.columns.values(), *(HistoryColumn(name, "air") for name in self._bed.air.names))
         self._columns = {column.quantity if column.part == "mean" else column.name: column for column in quantities}
         self._speeds = ["speed_x", *["speed_y"] * self._bed.shape.is_3d, "speed_z"]
-        self._names = [*self._columns, "pressure", *self._speeds, *["filled"] * bool(self._bed.full_at)]
+        self._names = [*self._columns, "pressure", *self._speeds, *["filled"] * self._bed.is_ever_part_full]
 
     def on_lattice(self, nodal: Floats) -> Floats:
         """Cell after cell, from values at the nodes."""
@@ -91,7 +91,7 @@ class BedFields:
             swing = self._swing(nodal) + (0.0 if cause is None else self._swing(cause))
             by_cell = values.reshape(len(space.nodes), -1)
             values = by_cell.clip(*driving).clip(by_cell - swing, by_cell + swing).ravel()
-        present = np.flatnonzero(self._bed.loads_by(time)[points.regions])
+        present = np.flatnonzero(self._bed.holds(time)[points.regions])
         return Sample(values[present], lambda at: place_of(self._bed, points.coordinates[present[at]]))
 
     @cached_property
@@ -131,7 +131,7 @@ class BedFields:
         )
         velocity = np.tensordot(now.flow * now.weights, [flow.velocity.T for flow in flows], 1)
         velocity += self.circulation(time, values) if self._system.transport.convection else 0.0
-        filled = [now.transfer.has_grain] * bool(self._bed.full_at)
+        filled = [now.transfer.has_grain] * self._bed.is_ever_part_full
         if filled:  # The empty part of the column takes no pressure.
             pressure = (pressure - supply.pressure_drop(now.flow, now.air) * (1 - now.filled)) * filled[0]
         across = np.zeros((int(self._space.dimension == 1), len(pressure)))
@@ -178,7 +178,7 @@ class BedFields:
         return functions
 
     def share_above(self, time: float, nodal: Floats, target: float) -> float:
-        solid = (1 - self._space.porosities) * self._bed.loads_by(time)
+        solid = (1 - self._space.porosities) * self._bed.holds(time)
         return share_above(self._space, nodal - target, solid)
 
 

@@ -1,6 +1,6 @@
 """What a bed shows of its state: its columns, the samples for the monitors, and how it ends."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....model.arrays import Floats
+from ....model.case.start.end_state import EndState
 from ....model.columns import KERNEL_PARTS, HistoryColumn, sign_of
 from ...driver.level import Outputs, Record, Row
 from ...fem.points import locate
@@ -23,6 +24,7 @@ from ...tracing.programs import Traced
 from ...tracing.symbols import product
 from ..relaxing import RelaxingKernels
 from ..system import BedSystem
+from .end_state import bed_state
 from .fields import BedFields, place_of
 from .headspace_totals import HeadspaceTotals
 from .sinking import SinkingColumn
@@ -69,7 +71,7 @@ class BedOutputs(Outputs):
 
     def _mass_shares(self, time: float) -> Floats:
         """Of each node, in the grain that has been put in."""
-        return self._shares_of_loads(tuple(self._bed.loads_by(time).tolist()))
+        return self._shares_of_loads(tuple(self._bed.holds(time).tolist()))
 
     def _probed_rows(self, values: Floats) -> Floats:
         """[row, probe] from [row, node], on every rank."""
@@ -260,7 +262,7 @@ class BedOutputs(Outputs):
             )
 
         samples = collectively(self.comm, lambda: kernels.stress_samples(time, states, relaxed, place))
-        if self._bed.full_at:
+        if self._bed.is_ever_part_full:
             is_in = self._mass_shares(time)[:, None] > 0
             samples = {name: sample._replace(values=sample.values * is_in) for name, sample in samples.items()}
         if relaxed is not None and "peak_strength_ratio" in samples:
@@ -293,6 +295,17 @@ class BedOutputs(Outputs):
     def functions(self, fields: Floats) -> dict[str, Any]:
         return self._fields.functions(fields)
 
+    def end_state(self, time: float, values: Floats) -> EndState | None:
+        return bed_state(self._system, time, values, {})
+
+    def _unloaded(self, time: float, readings: dict[str, Floats]) -> Iterator[dict[str, float]]:
+        """Each lot lies where it was put when it was drawn off, above the grain."""
+        volumes, names = self._system.grain_volumes, [name for name in self._bed.columns if name.startswith("mean_")]
+        for number in np.flatnonzero(self._bed.loads_by(time) & ~self._bed.holds(time))[::-1]:
+            own = volumes * (self._space.regions == number)
+            found = {"time": self._bed.shape.regions[number].departure, "share": float(own.sum() / volumes.sum())}
+            yield found | {name: float(np.average(readings[name], weights=own)) for name in names}
+
     def at_end(self, time: float, values: Floats) -> Summary:
         readings, target = self._kernels.readings(self._system.split(values)[1]), self._bed.target
 
@@ -314,6 +327,7 @@ class BedOutputs(Outputs):
             past = (self._worst > 1) @ self._kernels.profile_volumes @ self._mass_shares(time)
             water |= Summary(share_past_strength=float(global_sum(self.comm, past)))
         heat |= self._headspace.summary() if self._headspace else Summary()
+        water |= Summary(unloaded=tuple(self._unloaded(time, readings)) or None)
         return heat | water | self._worst_harms(time, readings)
 
     def _worst_harms(self, time: float, readings: dict[str, Floats]) -> Summary:

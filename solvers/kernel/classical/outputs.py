@@ -1,5 +1,6 @@
 """What a kernel shows that is solved with no finite elements."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +10,15 @@ from ....geometry.grading import graded_plan
 from ....geometry.shapes import Body, Shape
 from ....geometry.unfolding import Lattice, unfold
 from ....model.arrays import Floats
+from ....model.case.start.end_state import EndState
+from ....model.schema.profiles import Profile
 from ...driver.level import Outputs, Record, Row
 from ...monitors.extremes import Samples
 from ...results.solution import FieldSeries
 from ...runtime.parallel import ALONE
 from ...time import breakpoints
 from ..elements.discretization import grading_for
+from ..handover import end_state, radii_in
 from ..problem import Kernel
 from ..samples import kernel_samples
 
@@ -51,6 +55,16 @@ class RadialOutputs(Outputs):
         radii = np.interp(np.concatenate(parts), np.arange(len(parts) + 1), [0, *body.extents])
         starts = np.flatnonzero(np.diff(layers) == 0)
         return Lattice(radii[:, None], np.column_stack([starts, starts + 1]), layers)
+
+    def end_state(self, time: float, values: Floats) -> EndState:
+        kernel, known, radii = self._kernel, self.lattice.points[:, 0], radii_in(self._body)[0]
+        mixed = np.array([np.interp(radii, known, own + 0 * known) for own in values])
+        ends = (
+            replace(field, initial=Profile(tuple(radii), tuple(own)))
+            for field, own in zip(kernel.fields, mixed, strict=True)
+        )
+        row = replace(kernel, fields=tuple(ends)).first_row()
+        return end_state(kernel, time, mixed, np.array([row[field.column("mean")] for field in kernel.fields]))
 
     def series(self, record: Record) -> FieldSeries:
         fields, lattice = self._kernel.local_fields, self.lattice

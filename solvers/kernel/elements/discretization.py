@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ....geometry.meshing import build_mesh
 from ....geometry.revolved import RevolvedBody
 from ....geometry.shapes import Body
 from ....model.arrays import Floats
-from ....model.schema.profiles import LayeredProfile
+from ....model.schema.profiles import LayeredProfile, Profile
 from ...driver.time_loop import Stepping
 from ...fem.harmonics import Harmonics, Shells
 from ...fem.points import Points
@@ -26,6 +27,7 @@ from ...runtime.parallel import ALONE
 from ..methods import DIMENSION
 from ..problem import Field, Kernel
 from ..requests import volume_ratios
+from .handover import inherited_values
 
 _CONDUCTANCES = {"temperature": "conductivity", "moisture": "diffusivity"}
 DEFAULT_DEGREE = {1: 4, 2: 4, 3: 3}
@@ -280,8 +282,11 @@ def laws_at(kernel: Kernel, space: Space, points: Points) -> Laws:
 
 def initial_values(kernel: Kernel, space: Space, points: Points) -> Floats:
     """[field, point]: the unknowns at time 0."""
-    r = positions(kernel, space, points)
-    profiles = (field.initial for field in kernel.fields)
-    return np.array(
-        [np.take(own.values, points.regions) if isinstance(own, LayeredProfile) else own(r) for own in profiles]
-    )
+    r, inherited = positions(kernel, space, points), inherited_values(kernel, space, points)
+
+    def values(name: str, own: Profile) -> Any:
+        if name in inherited:
+            return inherited[name]
+        return np.take(own.values, points.regions) if isinstance(own, LayeredProfile) else own(r)
+
+    return np.array([values(field.name, field.initial) for field in kernel.fields])

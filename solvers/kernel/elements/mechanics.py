@@ -79,6 +79,8 @@ class Mechanics(Resource):
         """From unknowns [field, cell, node]."""
         if points not in self._starts:
             initial = initial_values(self.kernel, self.space, points)
+            if self.kernel.case.handover:  # It was free of stress when the first run began.
+                initial[:] = [[self.kernel.start[name]] for name in self.kernel.names]
             self._starts[points] = laws_at(self.kernel, self.space, points).at(0.0, initial)
         return self._starts[points].laws.at(
             time, np.array([points.values(self.space.element, of_field) for of_field in unknowns])

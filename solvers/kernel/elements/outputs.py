@@ -11,6 +11,7 @@ from ....geometry.mesh_body import MeshBody
 from ....geometry.shapes import Body, Shape
 from ....geometry.unfolding import DisplayMesh, subdivided_cell, unfold
 from ....model.arrays import Floats, Integers
+from ....model.case.start.end_state import EndState
 from ...driver.level import Outputs, Record, Row
 from ...fem.harmonics import Shells
 from ...fem.points import Points, Subdivision, locate
@@ -27,6 +28,7 @@ from ..problem import Field, Kernel, layer_means
 from ..relaxation import Relaxation
 from ..samples import kernel_samples
 from .discretization import initial_values, laws_at
+from .handover import kernel_state
 from .mechanics import Deformation, Mechanics
 from .overshoot import Overshoot
 from .shrinking import Shrinking
@@ -107,6 +109,10 @@ class ElementOutputs(Outputs):
         return dict(zip(measures, values, strict=True))
 
     def first_row(self) -> Row:
+        if self.kernel.case.handover:
+            nodal = np.zeros((len(self.kernel.fields), self.space.layout.with_ghost_count))
+            nodal[:, self.space.nodes.ravel()] = initial_values(self.kernel, self.space, self.space.node_points)
+            return self.row(0.0, nodal[:, : self.space.layout.owned])
         if not self.kernel.has_glass:
             return self._first_row()
         return self._first_row() | self._glassy_share(0.0, initial_values(self.kernel, self.space, self._fine[0]))
@@ -208,6 +214,11 @@ class ElementOutputs(Outputs):
         if self.overshoot:
             self.overshoot.recall(memory)
 
+    def end_state(self, time: float, values: Floats) -> EndState | None:
+        pairs = zip(self.kernel.fields, values, strict=True)
+        means = np.array([self.read(field, own)[field.column("mean")] for field, own in pairs])
+        return kernel_state(self.kernel, self.space, time, values, means)
+
     def at_end(self) -> Summary:
         share = self._stress.share_past_strength() if self._stress else None
         return Summary(share_past_strength=share, overshoot=self.overshoot.largest if self.overshoot else None)
@@ -269,7 +280,7 @@ class ElementOutputs(Outputs):
         """Where its points are at a row."""
         assert self._shrinking is not None
         space, points = self.space, self.subdivision
-        nodal = self._shrinking.displacement(self.whole.volume_ratios(at) ** bool(row))
+        nodal = self._shrinking.displacement(self.whole.volume_ratios(at) ** bool(row or self.kernel.case.handover))
         moved = np.pad(points.averaged(points.values(space.element, nodal)), ((0, 0), (0, 3 - space.frame.dimension)))
         if self._onto:
             return mesh.points * mesh.spread(1 + moved[:, 0] / np.maximum(points.lattice.points[:, 0], 1e-9))[:, None]

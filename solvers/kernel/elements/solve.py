@@ -88,7 +88,7 @@ def _modes(
             uniform=np.ones(len(start)),
             source=content(space, field.source[regions] / unit),
             start=start,
-            uneven_start=None if field.initial.is_uniform else start,
+            uneven_start=None if field.initial.is_uniform and not kernel.case.handover else start,
             surface_inflow=-surface_content(space, transfer),
             read=lambda vectors: outputs.read(field, vectors),
         )

@@ -1,22 +1,25 @@
 """Where a bed's fans work: the flow at which their curve meets the bed's, and how much they warm the air."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...model import units
-from ...model.air.moist import AirProperties
-from ...model.air.signals import Signal, common_knots
-from ...model.arrays import Floats
-from ...model.case.air.stream import OperatingPoint
-from ...model.case.display import display_of
-from ..driver.time_loop import Stepping
-from ..time import breakpoints
-from .air.flow import airflow, pressure_drop
-from .discretization import air_spaces_for, bed_discretization
-from .problem import Bed
+from ....model import units
+from ....model.air.moist import AirProperties
+from ....model.air.signals import Signal, common_knots
+from ....model.arrays import Floats
+from ....model.case.air.stream import AirStream, OperatingPoint, stream_of
+from ....model.case.case import Case
+from ....model.case.display import display_of
+from ....model.schema.plant.fan import Fan
+from ...driver.time_loop import Stepping
+from ...time import breakpoints
+from ..discretization import air_spaces_for, bed_discretization
+from ..problem import Bed
+from .flow import airflow, pressure_drop
 
 # The airflow is solved on this level's cells, or in 3D on the one before. That is little beside the time steps.
 _LEVEL = 2
@@ -25,6 +28,8 @@ _CURVE_POINTS, _TABLE_POINTS = 41, 201
 _MOST_EXPANSION = 3.0
 # The warming changes the air that makes it by a few thousandths, so each pass gains more than two digits.
 _PASSES = 3
+# A heater of a fixed power thins the air that takes its heat. Up to this rise, each pass gains half a digit.
+_PASSES_WITH_HEATER, _MOST_RISE = 9, 120
 
 
 class _BedCurve:
@@ -52,15 +57,15 @@ class _BedCurve:
 
 
 class _Duty:
-    """What the fans work against at some times. The `bed` has a first guess of the flow, and no warming."""
+    """What the fans work against at some times."""
 
-    def __init__(self, bed: Bed, times: Floats, curve: _BedCurve, warming: Floats) -> None:
-        stream, humidity = bed.kernel.stream, bed.kernel.stream.humidity_ratio(times)
-        cold = stream.outside_temperature(times) + warming
+    def __init__(self, bed: Bed, times: Floats, curve: _BedCurve, stream: AirStream) -> None:
         self._curve, self._filled = curve, bed.filled(times)
-        self._entering = stream.properties_at(np.maximum(stream.temperature(times), cold), humidity)
-        self.at_fan = stream.properties_at(cold, humidity)
-        self.expansion = self.at_fan.density / self._entering.density + 0 * times
+        self._entering, self.at_fan, self.expansion = (
+            stream.properties(times),
+            stream.at_fan(times),
+            stream.expansion(times),
+        )
 
     def drop(self, cold_flow: Any) -> Floats:
         """[..., time]."""
@@ -69,33 +74,45 @@ class _Duty:
 
 def operating_point(bed: Bed) -> OperatingPoint:
     """At each moment, since it follows the air and the depth of the grain. The `bed` has a first guess of the flow."""
-    fan, end, signals = bed.case.fan, bed.kernel.end, (*bed.kernel.stream.signals, bed.filled)
-    assert fan is not None
+    case, end, signals = bed.case, bed.kernel.end, (*bed.kernel.stream.signals, bed.filled)
+    fan, power = case.fan or Fan(warms_air=False), case.air.heater_power
     flow = most = bed.flow.bounds(end)[1]
     if fan.curve:
-        flows, pressures = np.array(fan.curve).T * [[fan.count], [1]]
+        flows, pressures = fan.together
         most = flows[-1]
-    elif not fan.warms_air or flow <= 0:  # A fan that draws the air out warms only what has left.
+    elif power and (flow <= 0 or not _is_on_or_off(bed.flow, flow)):
+        raise case.refusal("air.heater_power", "needs a fan that blows, and is on or off; or give heater_rise")
+    elif not (fan.warms_air or power) or flow <= 0:  # A fan that draws the air out warms only what has left.
         return OperatingPoint()
-    elif not (bed.flow.is_stepwise and np.isin(bed.flow.values, (0, flow)).all()):
+    elif not _is_on_or_off(bed.flow, flow):
         problem = "works for a fan that is on or off, and this flow takes other values; set it to false"
-        raise bed.case.refusal("fan.warms_air", problem)
+        raise case.refusal("fan.warms_air", problem)
 
     knots, times = common_knots(signals, end, breakpoints.along_sines(signals, end))
-    warming, curve = 0 * times, _BedCurve(bed, flow, most)
-    for count in range(_PASSES):
-        duty = _Duty(bed, times, curve, warming)
-        cold_flow = _crossings(bed, flows, pressures, duty) if fan.curve else flow / duty.expansion
-        warming = warming_by(bed, duty.drop(cold_flow), duty.at_fan) * fan.warms_air
+    found, stream, curve = OperatingPoint(), bed.kernel.stream, _BedCurve(bed, flow, most)
+    for count in range(_PASSES_WITH_HEATER if power else _PASSES):
+        duty = _Duty(bed, times, curve, stream := stream_of(case, fan=found) if count else stream)
+        cold_flow = cold_flows(case, "fan.curve", fan, duty.drop) if fan.curve else flow / duty.expansion
+        warming = _polyline(knots, warming_by(bed, duty.drop(cold_flow), duty.at_fan)) if fan.warms_air else None
+        per_kelvin = cold_flow * duty.expansion * stream.heat_per_kelvin(times, bed.is_sorbing)
+        found = OperatingPoint(warming=warming, heating=_polyline(knots, power / per_kelvin) if power else None)
+        if power and not case.air.humidistat and (rise := float(np.max(power / per_kelvin))) > _MOST_RISE:
+            problem = (
+                f"would warm this flow by {rise:.0f} K or more, and the limit is {_MOST_RISE} K; give heater instead"
+            )
+            raise case.refusal("air.heater_power", problem)
         # The air's paths change little with the flow, and the drop only to second order with them.
         if fan.curve and bed.shape.dimension > 1 and not count:
             curve = _BedCurve(bed, float(cold_flow[0] * duty.expansion[0]), most)
-    found = OperatingPoint(warming=_polyline(knots, warming) if fan.warms_air else None)
     if not fan.curve:
         return found
     shown = np.union1d(np.linspace(flows[0], flows[-1], _CURVE_POINTS), flows)
     curves = {"flow": shown, "fan": np.interp(shown, flows, pressures), "bed": duty.drop(shown[:, None])}
     return replace(found, flow=_polyline(knots, cold_flow * duty.expansion), curves=curves, curve_times=times)
+
+
+def _is_on_or_off(flow: Signal, largest: float) -> bool:
+    return flow.is_stepwise and bool(np.isin(flow.values, (0, largest)).all())
 
 
 def warming_by(bed: Bed, drop: Any, air: AirProperties) -> Any:
@@ -108,11 +125,12 @@ def _polyline(knots: Floats, values: Floats) -> Signal:
     return Signal(knots, np.array([float(f"{value:.10g}") for value in values.tolist()]), None)
 
 
-def _crossings(bed: Bed, flows: Floats, pressures: Floats, duty: _Duty) -> Floats:
-    """A curve that rises at first may be met twice. The fan settles at the larger flow."""
+def cold_flows(case: Case, key: str, fan: Fan, drop: Callable[[Any], Floats]) -> Floats:
+    """Where the fans meet a `drop` [..., time]. A curve that rises at first may do so twice, and the larger counts."""
+    flows, pressures = fan.together
 
     def spare(flow: Floats) -> Floats:
-        return np.interp(flow, flows, pressures) - duty.drop(flow)
+        return np.interp(flow, flows, pressures) - drop(flow)
 
     # The bed's curve is convex, so between two points it may pass below the fan's and out again.
     tried = np.union1d(flows, np.linspace(flows[0], flows[-1], _TABLE_POINTS))
@@ -121,13 +139,11 @@ def _crossings(bed: Bed, flows: Floats, pressures: Floats, duty: _Duty) -> Float
     for moment in np.flatnonzero(last_able == len(tried) - 1)[:1]:
         is_strong = spares[-1, moment] > 0
         flow = tried[-1 if is_strong else spares[:, moment].argmax()]
-        display, takes = display_of(bed.case), float(duty.drop(flow)[moment])
+        display, takes = display_of(case), float(drop(flow)[moment])
         unit = display.unit(units.PRESSURE, takes)
         gives = f"at {display.text(flow, units.FLOW)} it gives {unit.text(float(np.interp(flow, flows, pressures)))}"
         advice = "add points at larger flows" if is_strong else "add points at smaller flows, or choose a stronger fan"
-        raise bed.case.refusal(
-            "fan.curve", f"never meets the bed's: {gives}, and the bed takes {unit.text(takes)}; {advice}"
-        )
+        raise case.refusal(key, f"never meets the bed's: {gives}, and the bed takes {unit.text(takes)}; {advice}")
     low, high = tried[last_able], tried[last_able + 1]
     for _ in range(40):
         middle = (low + high) / 2

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator, model_validator
 
-from .. import units
-from ..errors import quoted
-from ..reading import base
-from ..reading.base import NOT_NEGATIVE, KeyProblem, Quantity, Settings
+from ... import units
+from ...errors import quoted
+from ...reading import base
+from ...reading.base import NOT_NEGATIVE, KeyProblem, Quantity, Settings
 
 _CURRENCY = r"([^\W\d_]{0,4}[$€£¥₴₹₽¢]?)"
 _PRICE = re.compile(rf"{_CURRENCY} ?([\d.,]+) ?{_CURRENCY} ?(?:/| per ) ?(.+)")

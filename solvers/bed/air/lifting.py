@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model import units
-from ...model.case.case import Case
-from ...model.case.display import display_of
-from ...model.severity import Alarm
-from .preparation import grain_mass
-from .problem import Bed
+from ....model import units
+from ....model.case.case import Case
+from ....model.case.display import display_of
+from ....model.severity import Alarm
+from ..preparation import grain_mass
+from ..problem import Bed
 
 # The share of its weight at which grain begins to loosen and to blow away from the surface.
 _LOOSENING = 0.8

@@ -1,15 +1,16 @@
-"""The table of a case file that describes a bed's fans."""
+"""The table of a case file that describes the fans of a bed or of a dryer's section."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, ValidationInfo
 
-from .. import units
-from ..arrays import Floats
-from ..reading.base import NOT_NEGATIVE, Count, Quantity, Settings
+from ... import units
+from ...arrays import Floats
+from ...reading.base import NOT_NEGATIVE, Count, Quantity, Settings
 
 MAX_POINTS = 1000
 _FLOW, _PRESSURE = Quantity(units.FLOW, NOT_NEGATIVE), Quantity(units.PRESSURE, NOT_NEGATIVE)
@@ -24,7 +25,7 @@ class _CurveFile(Settings):
 
 
 def _read(given: str | dict[str, Any], folder: Path) -> tuple[Floats, tuple[str, ...]]:
-    from ..tables.fan_curve import read_fan_curve
+    from ...tables.plant.fan_curve import read_fan_curve
 
     table = _CurveFile.model_validate({"file": given} if isinstance(given, str) else given)
     return read_fan_curve(folder / table.file.replace("\\", "/"), **table.model_dump(exclude={"file"}))
@@ -63,3 +64,9 @@ class Fan(Settings):
     ] = None
     count: Annotated[Count, Field(ge=1, le=100)] = 1
     warms_air: StrictBool = True
+
+    @property
+    def together(self) -> Floats:
+        """The flows and the pressures of all the fans side by side."""
+        found: Floats = np.array(self.curve).T * [[self.count], [1]]
+        return found

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import units
-from ..arrays import Floats
-from ..errors import InputError
-from .curve import blamed_on
-from .layout import Column, Table, find_table
-from .opening import read_content, read_grid
-from .records import LeftOut
-from .series import picked, refuse_several
-from .sheets.cells import Shape, is_data, sample
-from .sheets.numerals import NumberReader, missing_codes, shown_mark
+from ... import units
+from ...arrays import Floats
+from ...errors import InputError
+from ..curve import blamed_on
+from ..layout import Column, Table, find_table
+from ..opening import read_content, read_grid
+from ..records import LeftOut
+from ..series import picked, refuse_several
+from ..sheets.cells import Shape, is_data, sample
+from ..sheets.numerals import NumberReader, missing_codes, shown_mark
 
 
 def read_fan_curve(

@@ -1,0 +1,1 @@
+"""When a bed's fan runs."""
