@@ -33,7 +33,9 @@ _ALIKE = 1e-11
 
 
 class CounterFlow:
-    def __init__(self, system: DryerSystem, stepping: Stepping) -> None:
+    def __init__(self, system: DryerSystem, stepping: Stepping, is_rough: bool) -> None:
+        """If it `is_rough`, it iterates only to the tolerance of the steps, and its balances do not quite close."""
+        self._is_rough = is_rough
         self._system, self._stepping, self._in_air = system, stepping, len(system.bed.air.names)
         self._programs = NodePrograms(system)
 
@@ -86,7 +88,7 @@ class CounterFlow:
         profile = self._newton(profile, tolerance, iterations)
         while (parts := np.ceil((self._jumps(profile) / (_JUMP_PER_ERROR * tolerance)) ** (1 / 3))).max() > 1:
             profile = self._newton(_divided(profile, parts.clip(1, 4).astype(int)), tolerance, iterations)
-        profile = self._newton(profile, _CONVERGED, iterations)
+        profile = profile if self._is_rough else self._newton(profile, _CONVERGED, iterations)
         return self._equations.trajectory(profile), profile
 
     def _jumps(self, profile: Profile) -> Floats:

@@ -85,7 +85,9 @@ class CounterFlowEquations:
         change = self._upwind_change(profile, balance.stored, self._inlets_stored)
         flat, local = values.reshape(len(values), -1), self._system.local(0.0, profile.condensing.ravel())
         *matrices, of_excess = self._system.under_laws(0.0, self._programs.jacobian, flat, self._site, local)
-        stored, gain = (np.moveaxis(part, -1, 0).reshape(*values.shape[1:], len(values), -1) for part in matrices)
+        stored, gain = (
+            part.reshape(len(values) ** 2, -1).T.copy().reshape(*values.shape[1:], len(values), -1) for part in matrices
+        )
         residual = balance.gain * self._seconds(profile) - change
         return Linearization(residual, stored, gain, of_excess.reshape(self._in_air, *values.shape[1:]))
 
@@ -103,22 +105,28 @@ class CounterFlowEquations:
         changes, to_air = [], []
         # The change of what the grain brings into the cell, in the parts of the cell before.
         brought = np.zeros((streamlines, rows - in_air, 1 + in_air))
+        matrix, loads = (
+            np.empty((streamlines, points, rows, points, rows)),
+            np.empty((streamlines, points, rows, 1 + in_air)),
+        )
+        flat = matrix.reshape(streamlines, points, rows, -1)
         for cell in range(cells):
             stored, gain = linear.stored[:, cell], linear.gain[:, cell]
-            matrix = upwind * stored.swapaxes(1, 2)[:, None]  # [streamline, point, row, point, row]
+            at_points = seconds[cell, :, None, None] * (shift * stored - gain)
+            # Joules and kilograms would mislead the pivoting, so each row is divided by its size.
+            scales = 1 / (np.abs(stored) + np.abs(at_points)).max(axis=-1, keepdims=True)
+            np.multiply(upwind * scales[..., None], stored.swapaxes(1, 2)[:, None], out=matrix)
             for point in range(points):
-                matrix[:, point, :, point] += seconds[cell, point] * (shift * stored[:, point] - gain[:, point])
-            matrix = matrix.reshape(streamlines, points, rows, -1)
+                matrix[:, point, :, point] += scales[:, point] * at_points[:, point]
             to_air.append((entry * stored[:, :, :in_air]).swapaxes(1, 2).reshape(streamlines, in_air, -1))
             # This cell's air enters the cell before, whose grain comes back changed by it.
-            matrix[:, :, in_air:] -= entry * (brought[..., 1:] @ to_air[-1])[:, None]
-            loads = np.zeros((streamlines, points, rows, 1 + in_air))
-            loads[..., 0] = linear.residual[:, :, cell].transpose(1, 2, 0)
-            loads[:, :, in_air:, :1] += entry * brought[:, None, :, :1]
-            loads[:, -1, :in_air, 1:] = np.eye(in_air)
-            sizes = np.abs(matrix).max(axis=-1, keepdims=True)  # Joules and kilograms would mislead the pivoting.
-            scaled = ((part / sizes).reshape(streamlines, points * rows, -1) for part in (matrix, loads))
-            changes.append(np.linalg.solve(*scaled))
+            entering = entry * scales[:, :, in_air:] * brought[:, None]
+            flat[:, :, in_air:] -= entering[..., 1:] @ to_air[-1][:, None]
+            loads[:] = 0
+            loads[..., :1] = scales * linear.residual[:, :, cell].transpose(1, 2, 0)[..., None]
+            loads[:, :, in_air:, :1] += entering[..., :1]
+            loads[:, -1, :in_air, 1:] = scales[:, -1, :in_air] * np.eye(in_air)
+            changes.append(np.linalg.solve(*(part.reshape(streamlines, points * rows, -1) for part in (matrix, loads))))
             brought = stored[:, -1, in_air:] @ changes[-1][:, -rows:]
         correction, air = np.empty(linear.residual.shape), np.zeros((streamlines, in_air, 1))
         for cell in reversed(range(cells)):

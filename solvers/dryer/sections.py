@@ -50,10 +50,16 @@ class Sections:
     """On one discretization."""
 
     def __init__(
-        self, dryer: Dryer, system: DryerSystem, stepping: Stepping, progress: Progress, guesses: Guesses
+        self,
+        dryer: Dryer,
+        system: DryerSystem,
+        stepping: Stepping,
+        progress: Progress,
+        guesses: Guesses,
+        is_rough: bool,
     ) -> None:
         self._dryer, self._system, self._stepping, self._progress = dryer, system, stepping, progress
-        self._counter, self._profiles = CounterFlow(system, stepping), guesses
+        self._counter, self._profiles = CounterFlow(system, stepping, is_rough), guesses
         self._entering, self._rounds = system.values(system.start().state), 0
 
     @timed("Newton iterations")

@@ -53,6 +53,11 @@ class DryerSimulation(BulkSimulation):
         self._guesses: Guesses = {}
         self._recirculation, self.is_first_level = Recirculation(self.problem), True
 
+    def start_near(self, throughput: float) -> None:
+        """Where it has to find one."""
+        if self._search:
+            self._search.throughput = throughput
+
     @property
     def _throughput(self) -> float:
         return self._search.throughput if self._search else self.problem.throughput or math.nan
@@ -93,9 +98,9 @@ class DryerSimulation(BulkSimulation):
     def _steady_state(
         self, system: DryerSystem, outputs: DryerOutputs, stepping: Stepping, progress: Progress
     ) -> SteadyState:
-        sections, steady_states = Sections(self.problem, system, stepping, progress, self._guesses), []
         # The first level is never the answer, so its balances need not close.
         rough, is_rough_enough, self.is_first_level = 0.3 * stepping.tolerance, self.is_first_level, False
+        sections, steady_states = Sections(self.problem, system, stepping, progress, self._guesses, is_rough_enough), []
 
         def steady(throughput: float, goal: float) -> SteadyState:
             return self._recirculation.steady(partial(sections.solve, throughput), goal, stepping.tolerance)

@@ -28,8 +28,11 @@ def _changes_of(strategy: Strategy, case: Case) -> dict[str, Any]:
     changes: dict[str, Any] = {"title": strategy.name}
     if strategy.control == "off":
         changes |= {key: {} for key in _OF_THE_FAN if case.is_typed(key)} | {"air.velocity": 0}
+    elif strategy.control == "on":
+        changes["control"] = {}
     elif strategy.control is not None:
-        changes["control"] = {} if strategy.control == "on" else strategy.control
+        # A list takes the place of the case's rules, while the keys of a table would join them.
+        changes["control"] = [strategy.control] if isinstance(strategy.control, dict) else strategy.control
     return changes | dict(flattened(strategy.set))
 
 

@@ -9,10 +9,12 @@ from ...model.arrays import even_sample
 from ...model.case.case import Case
 from ...model.case.provenance import spread_of
 from ...model.errors import GrainfemError, cause_of
+from ...solvers.kernel.simulation import Simulation
 from ...solvers.physics.kernel.moisture import diffusion
 from ...solvers.results.solution import Solution
 from ...solvers.results.summary import DryingBand, Summary
 from ...solvers.run import Outcome, simulation_of
+from ...solvers.runtime.parallel import WORLD
 from ...solvers.runtime.progress import Progress, silent, timed
 from ..parameters import scaled
 
@@ -81,20 +83,22 @@ def _slower_grain(case: Case, factor: float) -> dict[str, Any]:
     }
 
 
-def _first_level(case: Case) -> Solution:
-    simulation = simulation_of(case)
+def _first_level(simulation: Simulation) -> Solution:
     return simulation.solve(simulation.discretization(0, simulation.shortest), silent)
 
 
 @timed("the range of the drying time")
 def _of_dryer(outcome: Outcome, spread: tuple[float, float]) -> Outcome:
     """Of the throughput if that was found, and otherwise of the moisture that the grain leaves with."""
+    from ...solvers.dryer.simulation import DryerSimulation
+
     case, ends = outcome.case, []
     name = "final_moisture" if case.dryer and case.dryer.is_set else "throughput"
     for factor in spread if name == "final_moisture" else spread[::-1]:
         try:
             changed = case.with_values(_slower_grain(case, factor) | {"solver.tolerance": _TOLERANCE / 3})
-            ends.append(getattr(_first_level(changed).summary, name))
+            (simulation := DryerSimulation(changed, WORLD)).start_near(outcome.summary.throughput or 1.0)
+            ends.append(getattr(_first_level(simulation).summary, name))
         except GrainfemError as error:  # Such grain may not reach the target at all.
             outcome = _with_failure(outcome, f"The range of the {name.replace('_', ' ')} lacks an end", error)
             ends.append(None)
@@ -112,7 +116,7 @@ def _slowed(outcome: Outcome, factor: float, reached: float) -> tuple[float | No
     until = f"mean_moisture {'<' if is_drying else '>'} {case.target.moisture!r}"
 
     def solved(end: float | None) -> Solution:
-        return _first_level(case.with_values(changes | {"time": {"end": end, "until": until}}))
+        return _first_level(simulation_of(case.with_values(changes | {"time": {"end": end, "until": until}})))
 
     try:
         solution = solved(2 * max(factor, 1) * reached)
