@@ -7,7 +7,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from measuring import cost_of
+from measuring import cost_of, with_earlier_stage
 from PIL import Image
 
 import grainfem
@@ -16,7 +16,7 @@ from grainfem.cases import examples
 DOCS = Path(__file__).parents[1] / "docs"
 THUMBNAIL = (640, 800)
 PLOTS = {"fit": "fit.png", "compare": "comparison.png", "sweep": "sweep.png", "optimize": "optimization.png"}
-PLOTS["airflow"] = "airflow.png"
+PLOTS |= {"airflow": "airflow.png", "monitor": "misfit.png"}
 
 INTRODUCTION = """\
 # Gallery
@@ -90,10 +90,13 @@ GROUPS = {
         Entry("winter_wheat_bin", "The core stays warm, and spoils first.", picture="--field storage_used"),
         Entry("summer_wheat", "The beetles breed only along the sunny wall.", picture="--field rusty_grain_beetle"),
         Entry("silo_bag", "The oxygen runs out within a week, and the weevils die.", picture="season.png"),
+        Entry("cable_bin", "One sensor runs warmer than the model can explain.", "monitor"),
     ],
     "Continuous dryers": [
         Entry("maize_column_dryer", "The run finds the throughput of a cross-flow column.", picture="dryer.png"),
         Entry("rice_tempering_dryer", "Rice rests between two concurrent stages.", picture="kernel_way.png"),
+        Entry("dryeration", "A fan's curve, a burner and prices give the cost of a bushel.", picture="dryer.png"),
+        Entry("dryeration_bin", "The grain of that dryer steeps, and dries as it cools.", picture=""),
     ],
     "Decisions": [
         Entry("temperature_sweep", "The air's temperature and the kernel's size are varied together.", "sweep"),
@@ -104,7 +107,7 @@ GROUPS = {
 
 def measured(entry, folder):
     """Its time in seconds, and the file of its picture."""
-    grainfem.new(entry.name, folder)
+    with_earlier_stage(entry.name, folder)
     program, command, *files = entry.arguments
     # A sweep would not solve its points again in the same folder.
     first, second = ([program, command, *(folder / name for name in files), "-o", folder / out] for out in "ab")

@@ -57,6 +57,14 @@ def case_file(folder, case, changes=None):
     return path
 
 
+def with_earlier_stage(name, folder):
+    """The copy of an example, after the run of any other that it starts from."""
+    path = grainfem.new(name, folder)
+    if earlier := tomlkit.loads(path.read_text("utf-8")).get("initial", {}).get("result"):
+        grainfem.run(grainfem.new(Path(earlier).name, folder), folder / earlier)
+    return path
+
+
 def cost_of_run(folder, case, changes=None, **options):
     """Of `grainfem run`, and the summary that it wrote."""
     cost = cost_of(["grainfem", "run", case_file(folder, case, changes), "-o", Path(folder, "out")], **options)

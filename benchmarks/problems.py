@@ -84,9 +84,9 @@ def grain_bin(cells, conductivity=0.0):
     }
 
 
-def year_of_weather(folder):
+def year_of_weather(folder, years=1):
     """4 m of wheat under made-up hourly weather with seasons, days and fronts."""
-    random, hours = np.random.default_rng(1), np.arange(8785)
+    random, hours = np.random.default_rng(1), np.arange(8784 * years + 1)
     fronts = np.zeros((len(hours), 2))
     for hour in hours[1:]:
         fronts[hour] = 0.98 * fronts[hour - 1] + random.normal(0, [0.6, 2])

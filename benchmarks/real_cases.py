@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pyvista
 import tomlkit
-from measuring import at_least, at_most, cost_of, note
+from measuring import at_least, at_most, cost_of, note, with_earlier_stage
 
 ROOT = Path(__file__).parents[1]
 SLOW = ROOT / "benchmarks/slow"
@@ -145,7 +145,8 @@ def shipped(folder, patience=600):
     """Each example that is no study, at the default tolerance. One that takes `patience` seconds is stopped."""
     for path in sorted((ROOT / "cases").glob("*.toml")):
         case = tomllib.loads(path.read_text())
-        if not case.keys() & {"fit", "sweep", "optimize", "compare"}:
+        if not case.keys() & {"fit", "sweep", "optimize", "compare", "monitor"}:
+            path = with_earlier_stage(path.stem, Path(folder)) if "result" in case.get("initial", ()) else path
             run(folder, path, "solver.tolerance=0.1", "output.fields=false", repeats=1)
             changes = ["solver.tolerance=1e-3"] * ("tolerance" in case.get("solver", ()))
             cost = run(folder, path, *changes, patience=patience, repeats=1, status=(0, 1))

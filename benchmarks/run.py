@@ -13,6 +13,7 @@ def main():
     import commands
     import honesty
     import papers
+    import plant
     import real_cases
     import scaling
     import seasons
@@ -25,6 +26,7 @@ def main():
             real_cases.kernels, real_cases.beds, real_cases.shipped, seasons.seasons, seasons.aeration,
             seasons.ecosystem, seasons.column_year,
             stores.airflow, stores.stores_in_3d, stores.year_in_3d, stores.published_stores,
+            plant.cables, plant.strategies, plant.after_cross_flow,
             real_cases.shrinking, real_cases.own_meshes, real_cases.dryers, real_cases.cracking,
             against_peers.peers, commands.commands, commands.sweep, commands.weather,
             papers.uncertainty, papers.fit_in_3d, papers.coverage,

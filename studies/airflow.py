@@ -20,6 +20,7 @@ from ..reporting.text.omissions import of_packing
 from ..solvers.bed.air.lifting import lifting_warnings
 from ..solvers.bed.answers.survey import LOW_SHARE, Survey, for_airflow, survey
 from ..solvers.bed.answers.worst_grain import WORST_SHARE
+from ..solvers.bed.preparation import grain_mass
 from ..solvers.bed.simulation import BedSimulation
 from ..solvers.convergence import USEFUL_TOLERANCE
 from ..solvers.runtime.parallel import ALONE
@@ -120,4 +121,5 @@ def survey_case(case: Case, progress: Progress) -> Airflow:
         "sources": sources_used(case, bed.kernel.used_keys),
         **case_record(case),
     }
-    return Airflow(plain(summary | warning_record([*lifting_warnings(bed), *airflow_warnings(summary)])), found)
+    warnings = [*lifting_warnings(bed, grain_mass(bed.kernel, bed.shape)), *airflow_warnings(summary)]
+    return Airflow(plain(summary | warning_record(warnings)), found)

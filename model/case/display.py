@@ -222,7 +222,8 @@ def display_of(case: Case) -> Display:
     # A bare temperature is in °C, and says as much about the reader as a typed one.
     has_bare = any(_is_bare(case, table) for table in ("initial", "air", "target"))
     basis = _commonest(units.basis_of(unit) for _, unit in typed)
-    basis = basis or (case.handover and units.basis_of(case.handover.state.about["moisture_unit"]))
+    if not basis and case.handover:
+        basis = units.basis_of(case.handover.state.about["moisture_unit"])
     flow = _commonest(unit for path, unit in typed if path[:2] == ("air", "flow") and unit in _FLOWS)
     is_flow_bare = case.air.flow is not None and not case.air.flow.per and system == "metric"
     as_typed = Display(

@@ -120,7 +120,8 @@ class BedSimulation(BulkSimulation):
         self.bed = self.problem = bed
         of_rules = check_rules(bed)
         controller_of(bed)  # It refuses dates and logs that do not fit the run.
-        self.kernel = kernel = replace(bed.kernel, warnings=(*bed.kernel.warnings, *lifting_warnings(bed), *of_rules))
+        of_air = lifting_warnings(bed, grain_mass(bed.kernel, bed.shape))
+        self.kernel = kernel = replace(bed.kernel, warnings=(*bed.kernel.warnings, *of_air, *of_rules))
         solver = case.solver
         # In 2D the last grain to change lies in corners where the air stands still.
         self.unrefined: tuple[str, ...] = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from courses import HOUR, Course, constant, drawn_course, drawn_weather
+from equipment import equip
 
 import grainfem
 
@@ -105,6 +106,7 @@ def draw(seed):
     if kind in ("column", "dryer"):
         _shrinking_in_bulk(drawn, dice)
     _ecosystem(drawn, dice)
+    equip(drawn, dice)
     return drawn
 
 

@@ -17,6 +17,8 @@ from grainfem.model.case.fingerprints import fingerprint
 EXACT = ("bed_volume", "grain_mass", "dry_mass", "loaded_moisture")
 # These say how a run went, or repeat its case.
 NO_RESULTS = ("case", "fingerprint", "timings", "display", "sources", "notes")
+_LATER = ("layers", "stirring", "unloading")
+_MAY_NOT_BIND = ("least_on", "least_off", "lockout_below")
 CONTRADICTIONS = (
     ("out of control", "keeps to the end"),
     ("mean moisture does not reach", "wettest grain gets there"),
@@ -30,7 +32,7 @@ CONTRADICTIONS = (
 def breaches(seed, folder):
     drawn = draw(seed)
     try:
-        result = grainfem.run(document := drawn.document(folder), model=drawn.model())
+        result = grainfem.run(document := drawn.document(folder), folder / "first", model=drawn.model())
     except grainfem.GrainfemError as error:
         return [f"it fails: {error}"]
     found = [*_of_order(result), *_of_sentences(result), *_of_rows(drawn, result)]
@@ -38,6 +40,7 @@ def breaches(seed, folder):
         found += _of_dryer(drawn, result.summary)
     elif drawn.kind != "kernel":
         found += [*_of_fan(drawn, result), *_of_sums(drawn, result), *_of_airflow(drawn, document, result)]
+    found += _of_next_stage(drawn, document, result, folder / "first")
     return [*found, *_of_rewriting(drawn, result, folder), *_of_keys(drawn, document, result)]
 
 
@@ -122,12 +125,18 @@ def _of_fan(drawn, result):
     fan, switches = PlainFan(drawn, end), summary.get("fan_switches", [0.0])
     is_on = np.searchsorted(switches, fan.times) % 2 == 1
     # Where the air barely touches a threshold, the two formulas for it may disagree.
-    surely, perhaps = np.ones((2, len(fan.times)), dtype=bool)
-    for rule in (rule for rule in rules if "probe" not in rule):
-        is_known = drawn.kind != "plane" or "fan" not in drawn.tables
-        surely, perhaps = (fan.permit(rule, -0.02), fan.permit(rule, 0.02)) if is_known else (~surely, perhaps)
+    surely, perhaps = fan.permit(rules, -0.02), fan.permit(rules, 0.02)
+    least = {key: rule[key] for rule in rules for key in ("least_on", "least_off") if key in rule}
+    reads_inlet = any("on_below" in rule and "sensor" not in rule for rule in rules)
+    if reads_inlet and drawn.kind == "plane" and "fan" in drawn.tables:
+        surely, perhaps = np.zeros_like(surely), np.ones_like(surely)
+    for key, duration in least.items():
+        if (np.diff(switches)[key == "least_off" :: 2] < duration * (1 - 1e-9)).any():
+            yield f"the fan breaks {key}"
+        # Such a time keeps it on, or off, beyond what its rules ask.
+        surely, perhaps = surely & (key == "least_on"), perhaps | (key == "least_on")
     for rule in (rule for rule in rules if "probe" in rule):
-        yield from _of_probe_rule(drawn, result, rule, fan, surely)
+        yield from () if least else _of_probe_rule(drawn, result, rule, fan, surely)
         surely = np.zeros_like(surely)
     if (wrong := np.count_nonzero((is_on & ~perhaps) | (~is_on & surely))) > len(switches) + 2:
         yield f"the fan is in the wrong state for {wrong * fan.step / 3600:.3g} h"
@@ -135,12 +144,13 @@ def _of_fan(drawn, result):
     yield from _differs(
         "fan_hours", summary["fan_hours"], fan.step * (is_on & (fan.drop > 0)).sum() / 3600, 1e-3, blur / 3600
     )
-    if drawn.kind == "plane" or "shrinkage" in drawn.tables["physics"]:  # The plain code knows only a rigid column.
+    # The plain code knows only a rigid column, and a heater that is fully on.
+    if {drawn.kind, *drawn.tables["physics"], *drawn.tables["air"]} & {"plane", "shrinkage", "chiller", "humidistat"}:
         return
     yield from _differs("pressure_drop", summary["pressure_drop"], (fan.drop * is_on).max(), 2e-3)
     yield from _differs("fan_power", summary["fan_power"], (fan.power * is_on).max(), 2e-3)
     yield from _differs("fan_energy", summary["fan_energy"], fan.step * fan.power @ is_on, 2e-3, blur * fan.power.max())
-    if "heater" in drawn.courses:
+    if "heater" in drawn.courses or "heater_rise" in drawn.tables["air"]:
         yield from _differs(
             "heater_energy", summary["heater_energy"], fan.step * fan.heat @ is_on, 2e-3, blur * fan.heat.max()
         )
@@ -149,7 +159,7 @@ def _of_fan(drawn, result):
 def _of_airflow(drawn, document, result):
     """It gives the pressure of a run whose fan has always had one flow."""
     is_steady = "velocity" in drawn.courses and len(drawn.courses["velocity"].points) == 1
-    if is_steady and result.summary["fan_hours"] and "layers" not in drawn.tables["bed"]:
+    if is_steady and result.summary["fan_hours"] and not drawn.tables["bed"].keys() & {"layers", "unloading"}:
         found = grainfem.airflow(document, model=drawn.model()).summary
         yield from _differs(
             "the airflow's pressure_drop", found["pressure_drop"], result.summary["pressure_drop"], 0.03
@@ -167,10 +177,16 @@ def _of_probe_rule(drawn, result, rule, fan, is_permitted):
         yield f"the probe's rule is broken at {result.times[row + 1]:g} s"
 
 
+def _over_all_grain(result, column):
+    """At the end, with the grain that was drawn off."""
+    lots, left = result.summary.get("unloaded", ()), result[column][-1]
+    return left + sum(lot["share"] * (lot[column] - left) for lot in lots)
+
+
 def _of_sums(drawn, result):
     tables, summary, end = drawn.tables, result.summary, result.times[-1]
     bed, loaded = tables["bed"], tables["initial"]["moisture"]
-    depth = depth_at(bed, end * (1 - 1e-13))
+    depth = bed["height"] if "unloading" in bed else depth_at(bed, end * (1 - 1e-13))
     lots = [(layer["depth"], layer) for layer in bed.get("layers", ()) if layer["time"] < end]
     lots += [(zone["height"][1] - zone["height"][0], zone) for zone in bed.get("zones", ()) if "moisture" in zone]
     loaded += sum(size * (lot.get("moisture", loaded) - loaded) for size, lot in lots) / depth
@@ -186,15 +202,16 @@ def _of_sums(drawn, result):
             "bed_volume", summary["bed_volume"], depth * (bed.get("area") or np.pi * bed["radius"] ** 2)
         )
     dry = summary["grain_mass"] / (1 + loaded)
-    final = result["mean_moisture"][-1] if "moisture" in tables["physics"] else loaded
-    lost = dry * result.history.get("mean_dry_matter_loss", [0])[-1]
+    final = _over_all_grain(result, "mean_moisture") if "moisture" in tables["physics"] else loaded
+    lost = dry * _over_all_grain(result, "mean_dry_matter_loss") if "mean_dry_matter_loss" in result.history else 0
     if "moisture" in tables["physics"]:
         yield from _differs("water_removed", summary["water_removed"], dry * (loaded - final), 1e-5, 1e-8 * dry)
     if lost:
         yield from _differs("dry_matter_lost", summary.get("dry_matter_lost"), lost, 0.005)
     if prices := tables.get("prices"):
         paid_for = min(loaded, prices["moisture"])
-        cost = (0.15 * summary["fan_energy"] + 0.08 / 0.9 * summary.get("heater_energy", 0)) / 3.6e6
+        electricity = summary["fan_energy"] + summary.get("chiller_energy", 0)
+        cost = (0.15 * electricity + 0.08 / 0.9 * summary.get("heater_energy", 0)) / 3.6e6
         cost += 0.2 * (dry * (1 + paid_for) - (dry - lost) * (1 + min(final, paid_for)))
         yield from _differs("cost", summary["cost"], cost, 0.005, 1e-6 * dry)
 
@@ -215,10 +232,32 @@ def _of_dryer(drawn, summary):
             yield from _differs(
                 f"the fan_power of {name}", found["fan_power"], drop * cold / dryer["fan_efficiency"], 1e-4
             )
-    yield from _differs("evaporation", summary["evaporation"], taken_up, 0.01)
+    if "prices" in drawn.tables:
+        hourly = (0.15 * summary["fan_power"] + 0.08 * summary["heater_power"]) / 1000
+        yield from _differs("cost_per_hour", summary["cost_per_hour"], hourly)
+    if "circulation" in dryer:  # Its exhausts are those of the last pass alone.
+        held = summary["throughput"] * summary["batch_time"]
+        yield from _differs("batch_time", summary["batch_time"], dryer["passes"] * held / dryer["circulation"])
+    else:
+        yield from _differs("evaporation", summary["evaporation"], taken_up, 0.01)
     yield from _differs(
         "outlet_throughput", summary["outlet_throughput"], summary["throughput"] - summary["evaporation"]
     )
+
+
+def _of_next_stage(drawn, document, result, folder):
+    """A column that is filled with the grain of any run starts with that run's last means."""
+    following = {key: document[key] for key in ("grain", "variables", "insects") if key in document}
+    following |= {"initial": {"result": str(folder)}, "bed": {"shape": "column", "height": 1.0}, "time": {"end": 60}}
+    following |= {"air": {"temperature": 15, "relative_humidity": 0.6, "velocity": 0}, "solver": {"tolerance": 0.1}}
+    following["grain"] = {key: value for key, value in following["grain"].items() if key != "anisotropy"}
+    try:
+        second = grainfem.run(following, model=drawn.model())
+    except grainfem.GrainfemError as error:
+        yield f"the next stage fails: {error}"
+        return
+    for name in (name for name in second.history if name.startswith("mean_") and name in result.history):
+        yield from _differs(f"the next stage's first {name}", second[name][0], result[name][-1], 2e-3, 1e-4)
 
 
 def _of_rewriting(drawn, result, folder):
@@ -303,8 +342,9 @@ def _of_keys(drawn, document, result):
             continue
     # A stop may come before the end, the first row or a load, which then cannot matter.
     has_stopped = result.summary.get("stop_time") is not None or "runaway_time" in result.summary
-    forestalled = [("time", "end"), ("time", "every"), ("bed", "layers")] * has_stopped
+    forestalled = [("time", "end"), ("time", "every"), *(("bed", key) for key in _LATER)] * has_stopped
     paths = [path for path in paths if path[0] not in ("solver", "output") and path[:2] not in forestalled]
+    paths = [path for path in paths if path[-1] not in _MAY_NOT_BIND]
     path = paths[np.random.default_rng(drawn.seed).integers(len(paths))]
     others = (with_scaled(document, path, factor) for factor in (0.9, 1.3, 0.3, 3.0))
     if not any(_is_noticed(other, drawn.model(), path, result) for other in others):

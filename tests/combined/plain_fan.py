@@ -25,6 +25,7 @@ def depth_at(bed, times):
         bed["height"]
         + np.zeros_like(times)
         - sum(layer["depth"] * (times < layer["time"]) for layer in bed.get("layers", ()))
+        - sum(draw["depth"] * (times > draw["time"]) for draw in bed.get("unloading", ()))
     )
 
 
@@ -42,9 +43,11 @@ class PlainFan:
         specific_heat = 1006 * (1 - water) + 1860 * water
         area, efficiency = bed.get("area") or np.pi * bed["radius"] ** 2, bed.get("fan_efficiency", 1)
         path, warming = bed.get("packing", 1) * depth_at(bed, times), 0.0
+        rise = drawn.tables["air"].get("heater_rise", 0.0)
+        self.outside = {"temperature": outside, "relative_humidity": courses["relative_humidity"](times)}
         for _ in range(3):
             cold = outside + warming
-            self.temperature = np.maximum(cold, courses["heater"](times)) if "heater" in courses else cold
+            self.temperature = np.maximum(cold, courses["heater"](times)) if "heater" in courses else cold + rise
             expansion = density(cold, vapor) / density(self.temperature, vapor)
             if fan and "curve" in fan:
                 flow = _crossing(fan["curve"], path, expansion / area)
@@ -59,13 +62,31 @@ class PlainFan:
         self.power = self.drop * flow / efficiency
         self.heat = flow * density(cold, vapor) * specific_heat * (self.temperature - cold)
 
-    def permit(self, rule, slack=0.0):
-        """Whether a rule on the air is on at each time, with thresholds that are moved by a share of the band."""
+    def _band(self, rule, slack):
         shift, is_on, found = slack * (rule["off_above"] - rule["on_below"]), False, []
-        for value in getattr(self, rule["quantity"]).tolist():
+        values = self.outside[rule["quantity"]] if "sensor" in rule else getattr(self, rule["quantity"])
+        for value in values.tolist():
             is_on = value <= rule["on_below"] + shift or (is_on and value < rule["off_above"] + shift)
             found.append(is_on)
         return np.array(found)
+
+    def _is_on(self, rule, slack):
+        if "hours" in rule:
+            start, end = rule["hours"]
+            return (self.times / 3600 - start) % 24 < (end - start) % 24
+        if "timer" in rule:
+            return self.times % sum(rule["timer"].values()) < rule["timer"]["on"]
+        if "dates" in rule:
+            return (self.times > rule["dates"][0]) & (self.times < rule["dates"][1])
+        return self._band(rule, slack) if "on_below" in rule else True
+
+    def permit(self, rules, slack):
+        """Whether the rules on the air and the clock are on, with thresholds that are moved by a share of the band."""
+        found = np.ones(SAMPLES, dtype=bool)
+        for rule in rules:
+            found = found | self._is_on(rule, slack) if "join" in rule else found & self._is_on(rule, slack)
+            found &= self.outside["temperature"] > rule.get("lockout_below", -99) - slack / 100
+        return found
 
 
 def _crossing(curve, path, speed_per_flow):

@@ -184,7 +184,8 @@ def test_the_methods_hold_the_terms_that_acted_and_the_users_own(tmp_path):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("cases/*.toml")), ids=lambda path: path.stem)
 def test_every_examples_equations_can_be_typeset(path):
-    found = methods_record(simulation_of(grainfem.load(path)))
+    loaded = {"initial": {"temperature": 60, "moisture": 0.2}} if "\nresult = " in path.read_text() else {}
+    found = methods_record(simulation_of(grainfem.load(path, loaded)))
     lines = [line for group in found["equations"] for line in group["lines"]]
     assert [tex for tex in (*lines, *(own["symbol"] for own in found["symbols"])) if "<img" not in _typeset(tex)] == []
 

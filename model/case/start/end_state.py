@@ -26,7 +26,7 @@ class FanState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class EndState:
-    """docs/results.md lists what is `about` it, and its `arrays`. Values are the kernel's unknowns."""
+    """`about` is plain data, which `handover.record_of` begins. The `arrays` hold the kernel's unknowns."""
 
     about: dict[str, Any]
     arrays: dict[str, Any] = field(repr=False)

@@ -8,7 +8,6 @@ from ....model import units
 from ....model.case.case import Case
 from ....model.case.display import display_of
 from ....model.severity import Alarm
-from ..preparation import grain_mass
 from ..problem import Bed
 
 # The share of its weight at which grain begins to loosen and to blow away from the surface.
@@ -25,7 +24,7 @@ def lifting_warning(case: Case, subject: str, speed: float, gradient: float, bul
         )
 
 
-def lifting_warnings(bed: Bed) -> Iterator[str]:
+def lifting_warnings(bed: Bed, grain_mass: float) -> Iterator[str]:
     """For the air spread evenly over the floor."""
     stream, shape = bed.kernel.stream, bed.shape
     if bed.settings.outlets and not any(opening.side == "top" for opening in bed.settings.outlets):
@@ -33,5 +32,5 @@ def lifting_warnings(bed: Bed) -> Iterator[str]:
     times = stream.sample_times(bed.kernel.end)
     speeds = np.maximum(bed.flow(times), 0) / shape.plan_area
     gradients = bed.resistance(stream.properties(times), speeds, bed.settings.porosity) * speeds
-    bulk_density, worst = grain_mass(bed.kernel, shape) / shape.volumes()[0], gradients.argmax()
+    bulk_density, worst = grain_mass / shape.volumes()[0], gradients.argmax()
     yield from lifting_warning(bed.case, "The air", speeds[worst], gradients[worst], bulk_density)
