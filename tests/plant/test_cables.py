@@ -140,6 +140,9 @@ LAYOUTS = {
         "Bin,Timestamp,Level,Cable,Temp °F,RH (%)",
         lambda day, cable, number, value: f"7,{stamp(day)},{number},{cable.upper()},{32 + 1.8 * value:.2f},60",
     ),
+    "numbers with a point": long_log(
+        "time,cable,sensor,temperature (°C)", lambda day, *own: f"{stamp(day)},{own[0]},{own[1]}.0,{own[2]}"
+    ),
     "by sensor": "\n".join(
         [
             "sensor,date,°C",
@@ -181,3 +184,8 @@ def test_a_log_is_refused_without_its_names_or_where_its_unit_is_in_doubt(tmp_pa
         read(tmp_path / "log.csv", LAYOUTS["one label"].replace("north", "a").replace("rim", "b"))
     with pytest.raises(grainfem.InputError, match="may be in °F"):
         read(tmp_path / "log.csv", LAYOUTS["one label"].replace(" (°C)", ""), is_fahrenheit=True)
+
+
+def test_readings_of_no_probe_are_named(tmp_path):
+    assert '"Air (°C)"' in read(tmp_path / "log.csv", LAYOUTS["wide"]).notes[-1]
+    assert '"south-3"' in read(tmp_path / "log.csv", LAYOUTS["one label"].replace("rim-3", "south-3")).notes[-1]

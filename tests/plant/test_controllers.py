@@ -167,12 +167,15 @@ def test_a_function_that_no_case_names_draws_a_warning():
 SPANS = [(-5, 3), (30, 41.5), (200, 260)]
 
 
-def stamp(hours):
-    return f"{START + datetime.timedelta(hours=hours):%Y-%m-%d %H:%M}"
+def stamp(hours, day="%Y-%m-%d"):
+    return f"{START + datetime.timedelta(hours=hours):{day} %H:%M}"
 
 
 LOGS = {
     "words": "Time,Fan\n" + "".join(f"{stamp(on)},ON\n{stamp(off)},Off\n" for on, off in SPANS),
+    "named months": "Time,Fan\n"
+    + "".join(f"{stamp(on, '%d %b %Y')},on\n{stamp(off, '%d %b %Y')},off\n" for on, off in SPANS),
+    "hours and words": "Time (h),Fan\n" + "".join(f"{max(on, 0)},on\n{off},off\n" for on, off in SPANS),
     "spans": "Started;Stopped;Note\n" + "".join(f"{stamp(on)};{stamp(off)};night\n" for on, off in SPANS),
     "current": "Time,Temperature (°C),Motor current (A)\n"
     + "".join(

@@ -50,7 +50,8 @@ class CableLog:
 
 
 def _words(label: str) -> tuple[str, ...]:
-    return tuple(word.lstrip("0") or word for word in re.findall(r"\d+|[^\W\d_]+", label.casefold()))
+    whole = re.sub(r"(?<=\d)[.,]0+\b", "", label.casefold())  # A spreadsheet may write sensor 3 as 3.0.
+    return tuple(word.lstrip("0") or word for word in re.findall(r"\d+|[^\W\d_]+", whole))
 
 
 def _probe_of(label: str, probes: Sequence[str], named: Mapping[str, str]) -> str | None:
@@ -78,8 +79,8 @@ def _long(
     named: Mapping[str, str],
     column: str | int | None,
     time_column: str | int | None,
-) -> Iterator[tuple[str, Table, Column]]:
-    """One column or two name the sensor: those that name the most."""
+) -> tuple[list[tuple[str, Table, Column]], list[str]]:
+    """One column or two name the sensor: those that name the most. Also gives the labels that name no probe."""
     rows = [row for row in with_all_dates(table) if any(map(str.isdigit, row.text))]
     labels = {own: labels_in(rows, own) for own in table.columns if own.shape in (Shape.WORDS, Shape.NUMBER)}
     labels = {own: cells for own, cells in labels.items() if len(set(cells)) <= 5 * len(probes) + 50}
@@ -91,14 +92,15 @@ def _long(
         if len(set(found.values())) > len(set(best.values())):
             best, naming = found, columns
     if not best:
-        return
+        return [], []
     table = replace(table, columns=[replace(own, shape=Shape.WORDS) if own in naming else own for own in table.columns])
     value = choice.choose_columns(table, units.TEMPERATURE, time_column, column, "column")[1]
     of_probes: dict[str | None, list[Row]] = {}
-    for row, cells in zip(rows, zip(*map(labels.__getitem__, naming), strict=True), strict=True):
+    of_rows = list(zip(*map(labels.__getitem__, naming), strict=True))
+    for row, cells in zip(rows, of_rows, strict=True):
         of_probes.setdefault(best.get(cells), []).append(row)
-    for probe in filter(of_probes.__contains__, probes):
-        yield probe, replace(table, body=of_probes[probe]), value
+    sensors = [(probe, replace(table, body=of_probes[probe]), value) for probe in probes if probe in of_probes]
+    return sensors, [" ".join(cells) for cells in dict.fromkeys(of_rows) if cells not in best]
 
 
 def _without_faults(row: Row) -> Row:
@@ -114,7 +116,11 @@ def read_cable_log(
         grid = read_grid(read_content(path), path, sheet, encoding)
         grid = replace(grid, rows=[_without_faults(row) if is_data_row(row.cells) else row for row in grid.rows])
         table, curves, dead = table_of(grid, options["time_column"], where), dict[str, Curve](), dict[str, str]()
-        found = list(_wide(table, probes, named)) or list(_long(table, probes, named, column, options["time_column"]))
+        found = list(_wide(table, probes, named))
+        others = [own for own in table.columns if own.shape == Shape.NUMBER and own.header.unit(units.TEMPERATURE)]
+        unknown = [own.header.label for own in others if own not in (value for *_, value in found)]
+        if not found:
+            found, unknown = _long(table, probes, named, column, options["time_column"])
         for probe, own, value in found:
             if probe in curves | dead:
                 raise InputError(f"two columns are named like {probe}; rename one", line=table.header_line)
@@ -122,12 +128,16 @@ def read_cable_log(
                 curves[probe] = curve_of(own, units.TEMPERATURE, value_column=value.index + 1, **options)
             else:
                 dead[probe] = "has no readings"
+        if not table.body or (found and not curves):
+            raise InputError("has no readings under its header", line=table.header_line)
         if not curves:
             example = f'sensors = {{ "TC 1" = {quoted(probes[0])} }}'
             problem = f"has no readings under the name of a probe, such as {probes[0]}; rename them, or give {example}"
             raise InputError(problem, line=table.header_line)
         _check_units(curves, is_fahrenheit, table.header_line)
-        return _joined(curves, dead, [probe for probe in probes if probe not in curves | dead])
+        log = _joined(curves, dead, [probe for probe in probes if probe not in curves | dead])
+    left_out = f"Left out {', '.join(map(quoted, unknown[:8]))}{', …' * (len(unknown) > 8)}, for want of such a probe."
+    return replace(log, notes=(*log.notes, left_out)) if unknown else log
 
 
 def _check_units(curves: Mapping[str, Curve], is_fahrenheit: bool, line: int) -> None:

@@ -92,8 +92,10 @@ def _separator(lines: list[str]) -> str:
     if not lines:
         raise InputError("the file is empty")
     scores = {separator: sum(_score(_cells(line, separator)) for line in lines) for separator in SEPARATORS}
-    if not any(scores.values()):  # A fan's log may hold only dates and words.
-        scores = {own: sum(_has_whole_date(_cells(line, own)) for line in lines) for own in SEPARATORS}
+    if not any(scores[own] for own in "\t;|,"):  # A fan's log may hold only times and words.
+        timed = {own: sum(_is_time_with_words(_cells(line, own)) for line in lines) for own in SEPARATORS}
+        is_split_at_spaces = scores[" "] and 2 * max(timed[own] for own in "\t;|,") <= len(lines)
+        scores = scores if is_split_at_spaces else timed | {" ": timed[" "] / 2}
     if not any(scores.values()):
         advice = "the table needs two columns, separated by commas, semicolons, tabs or spaces"
         raise InputError(f"no row holds both a time and a number; {advice}")
@@ -102,8 +104,10 @@ def _separator(lines: list[str]) -> str:
     return plain if scores[plain] > max(scores.values()) / 2 else max(", ", key=scores.__getitem__)
 
 
-def _has_whole_date(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(DATE.fullmatch(cell) for cell in cells[:MAX_COLUMNS])
+def _is_time_with_words(cells: list[str]) -> bool:
+    if any(DATE.fullmatch(cell) for cell in cells[:MAX_COLUMNS]):
+        return len(cells) > 1
+    return len(cells) > 1 and is_data(cells[0]) and cells[-1].isalpha()
 
 
 def _score(cells: list[str]) -> float:
