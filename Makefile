@@ -7,7 +7,7 @@ TOOLS := .venv/.tools
 export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 FOLDERS := cases geometry model reporting solvers studies validation
 
-.PHONY: install demo test lint wheel lowest docs gallery bench
+.PHONY: install demo test lint wheel lowest docs keys gallery bench
 
 install: $(INSTALLED)
 	.venv/bin/python scripts/editor_stubs.py app $(FOLDERS)
@@ -47,6 +47,9 @@ lowest: $(TOOLS)
 docs: $(TOOLS)
 	.venv/bin/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/site
 	cp build/site/README.html build/site/index.html
+
+keys: $(INSTALLED)
+	.venv/bin/python scripts/key_reference.py
 
 gallery: $(INSTALLED)
 	.venv/bin/python benchmarks/gallery.py

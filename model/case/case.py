@@ -59,8 +59,15 @@ class Case(Settings):
     """A checked case, in SI units, °C and dry-basis moisture. Its attributes are the file's tables."""
 
     format: Count = CASE_FORMAT
+    """The version of this format is 1. The key may be left out."""
     title: str = ""
+    """This text heads the report and the plots."""
     physics: Annotated[tuple[_Physics, ...], Field(min_length=1)]
+    """This list says what is solved. Its words are `"heat"`, `"moisture"`, `"stress"`, `"relaxation"`, `"spoilage"`,
+    `"respiration"`, `"shrinkage"`, [`"mould"`, `"gases"` and `"rewetting"`](ecosystem.md). `"relaxation"` takes a
+    crop's relaxation and glass transition, and `"rewetting"` its second isotherm. `"respiration"` includes spoilage,
+    and gives its heat and water to the grain. With a material, the default is heat, and moisture too if an initial one
+    is given."""
     grain: general.Grain
     initial: general.Initial
     air: general.Air

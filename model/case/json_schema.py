@@ -1,7 +1,10 @@
 """The case file's JSON Schema, for editors to complete and check keys with."""
 
+import re
 from typing import Any
 
+from ..reading.base import Settings
+from ..reading.meanings import meanings_of
 from .case import Case
 
 # Tables that may be given by one word, lists that may be one item, and keys that a material may supply.
@@ -11,9 +14,19 @@ _SUPPLIED = {"Case": "physics", "Grain": "shape", "Bed": "porosity", "Dryer": "p
 _OPTIONAL_IN_DRYERS = ["air", "time"]
 
 
+def case_tables(base: type[Settings] = Settings) -> dict[str, type[Settings]]:
+    """Every kind of table, by the name of its class."""
+    return {base.__name__: base} | {
+        name: table for kind in base.__subclasses__() for name, table in case_tables(kind).items()
+    }
+
+
 def case_schema() -> dict[str, Any]:
     schema = _with_units(Case.model_json_schema())
     tables = schema["$defs"]
+    for name, described in (tables | {"Case": schema}).items():
+        for key, words in meanings_of(case_tables().get(name, Settings)).items():
+            described["properties"][key]["description"] = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", words)  # No links.
     for name, key in _SUPPLIED.items():
         tables.get(name, schema)["required"].remove(key)
     schema["required"] = [key for key in schema["required"] if key not in _OPTIONAL_IN_DRYERS]

@@ -60,6 +60,10 @@ class _Given(Isotherm):
 class FormulaIsotherm(_Given, FormulaTable):
     """The water activity from T and X, or the moisture from T and RH."""
 
+    formula: str
+    """In place of a model, this gives the water activity from `X`, or the moisture in kg/kg from `RH`, which goes from
+    0 to 1. It may use `T`, `TK` and named constants."""
+
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         self.check_names(("T", "TK", "X", "RH"))
@@ -82,9 +86,11 @@ class FormulaIsotherm(_Given, FormulaTable):
 class TableIsotherm(_Given):
     """Moistures at listed humidities, and perhaps temperatures. The curve starts at 0, and keeps its last slope."""
 
-    T: tuple[Annotated[float, BeforeValidator(base.TEMPERATURE)], ...] | None = None
     RH: tuple[Annotated[float, BeforeValidator(Quantity(units.RELATIVE_HUMIDITY, SHARE))], ...]
     values: Annotated[Any, BeforeValidator(base.each_of(base.MOISTURE))]
+    T: tuple[Annotated[float, BeforeValidator(base.TEMPERATURE)], ...] | None = None
+    """Or a table gives the moistures at these humidities, with a row for each `T` if there are several. Straight lines
+    join the points. The curve starts at 0, and keeps its last slope up to saturation."""
 
     @model_validator(mode="after")
     def _check_table(self) -> Self:

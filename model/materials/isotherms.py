@@ -63,11 +63,15 @@ class PublishedIsotherm(Isotherm):
     """The modified models take a, b and c, with moisture in per cent. GAB takes monolayer (kg/kg), c and k."""
 
     model: Literal["modified-henderson", "modified-chung-pfost", "modified-oswin", "modified-halsey", "gab"]
+    """The [law](models.md#evaporation) is `"modified-henderson"`, `"modified-chung-pfost"`, `"modified-oswin"`,
+    `"modified-halsey"` or `"gab"`."""
     a: Number | None = None
     b: Number | None = None
     c: Number
+    """The modified laws take these constants, for °C and per cent on the dry basis."""
     monolayer: PositiveNumber | None = None
     k: PositiveNumber | None = None
+    """GAB takes these and `c`. The monolayer is in kg/kg."""
 
     @model_validator(mode="after")
     def _check_constants(self) -> Self:

@@ -90,31 +90,63 @@ class Properties(Settings):
     # For those of a user's Model.
     model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": False})
 
-    conductivity: Annotated[Property, Quantity(units.CONDUCTIVITY)] = None
-    thermal_diffusivity: Annotated[Property, Quantity(units.DIFFUSIVITY)] = None
     density: Annotated[Property, Quantity(units.DENSITY)] = None
     specific_heat: Annotated[Property, Quantity(units.SPECIFIC_HEAT)] = None
+    """These are the kernel's own at its initial moisture, and not the bulk's. Moisture alone, under linear exchange,
+    needs no density. The units are kg/m³ and J/(kg K)."""
+    conductivity: Annotated[Property, Quantity(units.CONDUCTIVITY)] = None
+    """This is the thermal conductivity of the kernel. The unit is W/(m K)."""
+    thermal_diffusivity: Annotated[Property, Quantity(units.DIFFUSIVITY)] = None
+    """It may replace the conductivity. With `surface.biot`, no density or specific heat is then needed. The unit is
+    m²/s."""
     heat_source: Annotated[Property, Quantity(units.HEAT_SOURCE, FINITE)] = None
+    """Each kg makes this much heat, for example by respiration. The unit is W/kg."""
     water_loss: Annotated[Property, Quantity(units.RATE, NOT_NEGATIVE)] = None
+    """Where moisture is not solved, each kg loses water at this rate, and its latent heat cools the grain. The unit is
+    1/s."""
     diffusivity: Annotated[Property, Quantity(units.DIFFUSIVITY)] = None
+    """This is the diffusivity of moisture. The unit is m²/s."""
     partition: base.PositiveNumber | None = None
+    """In equilibrium, the layer holds this many times the moisture of a layer whose partition is 1, the default."""
     thermogradient: Annotated[Property, Quantity(units.PER_KELVIN, FINITE)] = None
+    """It says how strongly a gradient of temperature drives water. The unit is 1/K."""
     anisotropy: Anisotropy | None = None
+    """One kernel may conduct more along some axes, as in `{ diffusivity = [3, 1, 1], conductivity = [1.5, 1, 1] }`.
+    These are factors along x, y and z."""
     shrinkage: Annotated[float, BeforeValidator(Quantity(units.NUMBER, _SHRINKAGE))] | None = None
+    """With `"shrinkage"` in `physics`, the kernel [loses](models.md#shrinkage-and-swelling) this share of the volume of
+    the water that it loses. 1 is ideal."""
     volume_ratio: Annotated[Property, Quantity(units.NUMBER)] = None
+    """This law of the volume may replace `shrinkage`, as in `{ formula = "0.3 + 0.2 * X" }`. It counts from its first
+    value."""
     isotherm: AnyIsotherm | None = None
+    """The [isotherm](#isotherm) relates the grain's moisture to the air's humidity."""
     youngs_modulus: Annotated[Property, Quantity(units.PRESSURE)] = None
     poisson_ratio: Annotated[Property, Quantity(units.NUMBER, Limits(-1, 0.5, "above -1 and below 0.5"))] = None
+    """Stress needs these two elastic constants. The unit is Pa."""
     moisture_expansion: Annotated[Property, Quantity(units.NUMBER, FINITE)] = None
     thermal_expansion: Annotated[Property, Quantity(units.PER_KELVIN, FINITE)] = None
+    """A length grows by this share for each kg/kg of moisture, and for each kelvin. The unit is 1/K."""
     strain_diffusivity: Annotated[Property, Quantity(units.DIFFUSIVITY, FINITE)] = None
+    """It says how strongly a gradient of volume strain drives water. The unit is m²/s."""
     tensile_strength: Annotated[Property, Quantity(units.PRESSURE)] = None
+    """The summary gives the highest ratio of the tension to this strength. The unit is Pa."""
     relaxation: PronySeries | None = None
+    """[Stress relaxes](models.md#stress-that-relaxes) by these terms, as in `[{ share = 0.3, time = "80 s" }]`. There
+    may be 12, whose shares add up to at most 1. Giving them turns relaxation on, and `[]` keeps a layer elastic."""
     relaxation_rate: Annotated[Property, Quantity(units.NUMBER, NOT_NEGATIVE)] = None
+    """It divides the times of `relaxation`. The default is 1."""
     glass_transition: Annotated[Property, base.TEMPERATURE] = None
+    """With it, the run gives the share of the kernel that is glassy. Other formulas may use it as `Tg`. The unit is
+    °C."""
     storage_life: Annotated[Property, Quantity(units.TIME)] = None
+    """The grain [keeps](models.md#spoilage) for this long. For maize it may be `{ model = "steele", damage = "30 %" }`.
+    Giving it turns spoilage on, whereas a crop's own value acts only if `physics` asks. The unit is s."""
     respiration_rate: Annotated[Property, Quantity(units.RATE, NOT_NEGATIVE)] = None
+    """The grain loses this share of its dry matter, as in `"0.002 %/d"`. Giving it counts that loss. Its heat and water
+    act only with `"respiration"`. The unit is 1/s."""
     viability: Annotated[Property, Quantity(units.TIME)] = None
+    """The seed ages by these constants, as in `{ ke = 9.043, cw = 5.183, ch = 0.0351, cq = 0.000475 }`."""
 
     @classmethod
     def further_keys(cls, given: dict[str, Any], info: ValidationInfo) -> Iterable[str]:

@@ -102,47 +102,87 @@ class Resistance(Settings):
 
 class Bed(Settings):
     shape: Literal["column", "bin", "section", "shed", "bag", "mesh"]
+    """The bed is a `"column"`, a round `"bin"`, a `"section"` across a long store, a `"shed"` with four walls, the
+    section of a silo `"bag"`, or your own [`"mesh"`](#your-own-mesh-of-a-bed)."""
     height: base.Length | None = None
-    file: str | None = None
-    unit: base.LengthUnit | None = None
+    peak: base.Coordinate | None = None
+    """The grain has this height at the wall, and is higher by the peak in the middle. A negative peak is a core that
+    has been drawn out. A bag has this height at its crown."""
+    hopper: base.Position | None = None
+    """The floor falls this far below height 0 towards the middle."""
     area: Annotated[float, BeforeValidator(Quantity(units.AREA))] | None = None
+    """A column has this plan area. The default is 1 m²."""
     radius: base.Length | None = None
-    # It becomes a bin's radius, or a column's area.
-    diameter: Annotated[base.Length | None, Field(exclude=True)] = None
     inner_radius: base.Position | None = None
+    """A bin has this radius, and may have a central pipe of the inner radius."""
+    diameter: Annotated[base.Length | None, Field(exclude=True)] = None
+    """It may replace a bin's radius or a column's area."""
     width: base.Length | None = None
     length: base.Length | None = None
-    # Towards which a shed's length runs.
+    """A section, a bag or a shed has this width and this length. For the first two, the default length is 1 m."""
     azimuth: base.Azimuth | None = None
-    peak: base.Coordinate | None = None
-    hopper: base.Position | None = None
+    """A shed's length, or your mesh's y, points this way. The default is north."""
+    file: str | None = None
+    unit: base.LengthUnit | None = None
+    """These name your own mesh, and the unit of its lengths."""
     porosity: Porosity
+    """This share of the bed is air. A crop supplies it."""
     zones: Annotated[tuple[Zone, ...], Field(max_length=20)] | None = None
+    """Parts of the bed may have their own `porosity` or share of `fines` up to `"20 %"`, or start at their own
+    `temperature` or `moisture`, as in `[{ moisture = "18 % wb", offset = [0, 0.8], height = [2, 3] }]`. In a column
+    they have no offset, porosity or fines."""
+    layers: Annotated[tuple[Load, ...], Field(max_length=30)] | None = None
+    """Grain may be put on top later, as in `[{ time = "5 Oct", depth = 1.5, moisture = "21 % wb", temperature = 16 }]`.
+    The `time` may also be a duration. The bed's `height` is its depth when it is full, and targets count from then on.
+    Layers need a column or an even bin, without `zones` or `top`."""
+    stirring: Stirring | None = None
+    """A column is [mixed](control.md#stirring-and-unloading) at these times or dates, as in `["2 d", "5 d"]`, or at an
+    interval, as in `{ every = "24 h" }`."""
+    unloading: Annotated[tuple[Unloading, ...], Field(max_length=100)] | None = None
+    """Grain is drawn off a column, as in `[{ time = "3 d", depth = 0.5, from = "floor" }]`. It may also come from the
+    `"top"`."""
     conductivity: BedConductivity = 0.0
     dispersion: Annotated[float, BeforeValidator(Quantity(units.DIFFUSIVITY, NOT_NEGATIVE))] = 0.0
-    ends: Literal["flow", "fixed"] = "flow"
-    model: Literal["continuum", "cells"] = "continuum"
-    cells: Annotated[base.Count, Field(ge=1, le=MAX_CELLS_IN_CHAIN)] | None = None
+    """The bed conducts heat in W/(m K), and disperses vapour in m²/s. Both are 0 by default, but a crop supplies the
+    conductivity, and under a headspace the dispersion is 1.6e-5."""
+    gas_diffusivity: Annotated[float, BeforeValidator(Quantity(units.DIFFUSIVITY))] | None = None
+    """[Gases](ecosystem.md#gases) diffuse in the pores at this rate. The default of 8e-6 m²/s is an estimate."""
     resistance: Resistance = Field(default_factory=lambda: Resistance(model="ergun"))
-    # It multiplies the resistance. None is 1, and draws a note in a deep bed.
+    """The [law of airflow](models.md#airflow) is `"ergun"` by default. The others are `"darcy"`,
+    `{ model = "darcy", permeability = 1e-8 }` and `{ model = "hukill-ives", a = 2.7e4, b = 8.77 }`. The last may hold
+    other constants for slow air, as in `slow = { a = 9970, b = 8.55, below = 0.02 }`."""
     packing: base.PositiveNumber | None = None
-    # The horizontal resistance over the vertical.
+    """It multiplies the resistance. The default of 1 is for clean, loose grain, and a filled bin has about 1.5."""
     anisotropy: Annotated[float, BeforeValidator(Quantity(units.NUMBER, _ANISOTROPY))] | None = None
+    """This is the resistance sideways over that upwards. The default is 1, and long or flat kernels have about 0.5."""
     ducts: Annotated[tuple[DuctTable, ...], Field(max_length=20)] | None = None
+    """These [ducts](#ducts-and-strips) lie on a level floor, which is then no inlet by default."""
     inlets: Annotated[tuple[Opening, ...], Field(max_length=50)] | None = None
     outlets: Annotated[tuple[Opening, ...], Field(max_length=50)] | None = None
+    """The air enters and leaves through these openings, as in `[{ side = "floor", from = 0, to = 2.5 }]`. By default
+    they are all the floor and all the top. A side is `floor`, `top`, `wall` or `inner`. In a section, `wall` is the
+    right side and `inner` the left; in a bin, `inner` is the pipe. In a shed, an opening may have `along = [2, 9]`."""
     wall: Walls | None = None
-    left_wall: Surrounding | None = None
     top: Surrounding | None = None
     floor: Surrounding | None = None
+    """Each gives the [surroundings](#surroundings) beyond that side. A side without them is insulated."""
     headspace: Headspace | None = None
+    """The top lies under a [roof](#a-headspace). It replaces `top`."""
+    left_wall: Surrounding | None = None
+    """A section's left side may have other surroundings than its right `wall`."""
     daily_means: StrictBool | None = None
+    """With `true`, the surroundings act by each day's mean. A run with little fan is then several times quicker, but
+    the outer 10 cm of grain miss the day's swing."""
     natural_convection: StrictBool | None = None
-    gas_diffusivity: Annotated[float, BeforeValidator(Quantity(units.DIFFUSIVITY))] | None = None
-    layers: Annotated[tuple[Load, ...], Field(max_length=30)] | None = None
-    stirring: Stirring | None = None
-    unloading: Annotated[tuple[Unloading, ...], Field(max_length=100)] | None = None
+    """With `true`, the air circulates in any bed but a column while the fan is off."""
+    ends: Literal["flow", "fixed"] = "flow"
+    """A column's ends are `"flow"` by default. `"fixed"` prescribes the air at both faces, and needs a conductivity or
+    a dispersion."""
+    model: Literal["continuum", "cells"] = "continuum"
+    cells: Annotated[base.Count, Field(ge=1, le=MAX_CELLS_IN_CHAIN)] | None = None
+    """The model is `"continuum"` by default. For heat alone it may be `"cells"`, a chain of that many mixed cells."""
     fan_efficiency: base.Fraction = 1.0
+    """This share of the fan's power moves the air. The default is 1, and a real fan with its motor has about 0.5."""
 
     @model_validator(mode="before")
     @classmethod

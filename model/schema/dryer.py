@@ -48,14 +48,25 @@ class Draw(Settings):
 
 class Section(Settings):
     name: Name
-    flow: Literal["cross", "concurrent", "counter", "mixed", "none"]
     length: base.Length
+    """Each section has a name, and a length along the grain's way."""
+    flow: Literal["cross", "concurrent", "counter", "mixed", "none"]
+    """The air's way is `"cross"`, `"concurrent"`, `"counter"` or `"mixed"`. With `"none"` the section is sealed, as a
+    tempering zone is."""
     air: Air | None = None
-    turn: StrictBool = False
-    # From a row of inlet ducts to the next row of outlets.
-    spacing: base.Length | None = None
-    recirculation: tuple[Draw, ...] = ()
+    """This table is written as [`[air]`](#air) is, with a `velocity` or a `flow` as it enters the grain. A flow such as
+    `"80 cfm/bu"` is for the grain in this section. What the table leaves out is taken from the outside air."""
     fan: Fan | None = None
+    """This table is written as [`[fan]`](#fan) is. Its curve replaces the air's `velocity` or `flow`."""
+    turn: StrictBool = False
+    """With `true`, the grain is mirrored across the column as it enters."""
+    spacing: base.Length | None = None
+    """In mixed flow, this is the distance from a row of inlet ducts to the next row of outlets, by default 0.3 m. The
+    length is divided into the nearest whole number of such layers, at most 100. `velocity` is that in each layer, and
+    `flow` is that of all together."""
+    recirculation: tuple[Draw, ...] = ()
+    """The section draws a share of an exhaust, as in `{ from = "cooler", share = "80 %" }`, or a list of these. The
+    exhaust may be its own. Outside air makes up the rest."""
 
     @model_validator(mode="before")
     @classmethod
@@ -104,17 +115,24 @@ class Section(Settings):
 
 class Dryer(Settings):
     throughput: Throughput | None = None
-    # That of a batch, whose grain goes round until it reaches its target, or for so many passes.
+    """This much wet grain enters, as in `"12 t/h"` or `"500 bu/h"`. If it is left out, the run finds the throughput
+    that reaches `target.moisture`."""
     circulation: Throughput | None = None
     passes: Annotated[base.Count, Field(ge=1, le=MAX_PASSES)] | None = None
-    porosity: Porosity
+    """A [batch](dryers.md#a-batch-that-goes-round) has this flow of grain in place of a throughput. It goes round until
+    it reaches `target.moisture`, or for so many passes, up to 100."""
     thickness: base.Length | None = None
     width: base.Length | None = None
     area: Annotated[float, BeforeValidator(Quantity(units.AREA))] | None = None
+    """These give the cross-section of the grain's way. Cross-flow air goes through the `thickness`. Without cross-flow,
+    `area` may replace both lengths."""
+    porosity: Porosity
     resistance: Resistance = Field(default_factory=lambda: Resistance(model="ergun"))
     packing: base.PositiveNumber = 1.0
     fan_efficiency: base.Fraction = 1.0
+    """These are as in a [bed](#bed). A crop supplies the first two."""
     sections: Annotated[tuple[Section, ...], Field(min_length=1, max_length=MAX_SECTIONS)]
+    """There may be up to 30, listed from the grain's inlet."""
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:

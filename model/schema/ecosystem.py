@@ -37,8 +37,12 @@ class Insect(Settings):
     """A species of the library, or with a `growth_rate` one's own."""
 
     name: Annotated[Any, Field(json_schema_extra={"type": "string"})]
+    """This is the common or the Latin name of a species of the library, or a name for your own."""
     growth_rate: Annotated[float | Varying, _rate(FINITE), SerializeAsAny()] | None = None
+    """The logarithm of your own species' population changes at this rate, per second. It may vary, also with the
+    relative humidity `RH`."""
     development_rate: Annotated[float | Varying, _rate(NOT_NEGATIVE), SerializeAsAny()] | None = None
+    """This is one over its time from egg to adult. With it, the generations are counted."""
 
     @model_validator(mode="before")
     @classmethod

@@ -11,8 +11,8 @@ from .bed import Porosity
 
 
 class Fluidized(Settings):
-    # As loaded.
     mass: base.Mass
     area: Annotated[float, BeforeValidator(Quantity(units.AREA))]
-    # That at which the grain begins to lift. An estimate.
+    """This much grain is loaded on a floor of this area."""
     porosity: Porosity = 0.45
+    """The grain begins to lift at this porosity. The default of 0.45 is an estimate."""

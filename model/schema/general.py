@@ -1,4 +1,4 @@
-"""The tables of a case file, each checked by itself. docs/case-file.md describes every key."""
+"""The tables of a case file, each checked by itself."""
 
 import math
 import re
@@ -75,10 +75,16 @@ Method = Literal["auto", "radial", "axisymmetric", "3d", "series", "lumped", "is
 
 class Layer(Properties):
     name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    """Messages and dotted keys call the layer by this name. In a mesh, it is the name of the layer's group."""
     extent: base.Fraction | None = None
+    """The layer ends at this fraction of the grain's size. The last layer's is 1."""
     thickness: base.Length | None = None
+    """It may replace the extent of the layer within. It is taken off each semi-axis, or laid under a scanned
+    surface."""
     group: base.Count | None = None
+    """This number picks an image's label, or a mesh's group that has no name."""
     initial_moisture: Annotated[float, BeforeValidator(base.MOISTURE)] | None = None
+    """In one kernel, the layer starts at this moisture. By default it starts in equilibrium with `initial.moisture`."""
 
     @model_validator(mode="after")
     def _check_one_size(self) -> Self:
@@ -94,23 +100,39 @@ class Sample(Settings):
 
 class Grain(Properties):
     material: str | None = None
+    """A [crop or a file](materials.md) supplies what is not given. With a material, a missing temperature is taken as
+    20 °C, and a single kernel's missing air speed as 1 m/s, each with a warning."""
     shape: Literal["sphere", "ellipsoid", "cylinder", "slab", "mesh"]
+    """The kernel is a `"sphere"`, an `"ellipsoid"`, a `"cylinder"`, a `"slab"` or a `"mesh"`."""
     radius: base.Length | None = None
+    """A sphere and a cylinder need their radius."""
     sample: Sample | None = None
+    """A weighed and counted sample may replace a sphere's radius, as in `{ mass = "30 g", count = 100 }`."""
     semi_axes: tuple[base.Length, base.Length, base.Length] | None = None
+    """An ellipsoid needs its three half-lengths, along x, y and z. Two equal ones make a spheroid."""
     length: base.Length | None = None
+    """A cylinder has this length along z. Without it the cylinder is infinite."""
     thickness: base.Length | None = None
     sides: tuple[base.Length, base.Length] | None = None
+    """A slab has its thickness along z, and its two sides along x and y. Without `sides` it is infinite."""
     file: str | None = None
     unit: base.LengthUnit | None = None
+    """These name your own mesh, [closed surface or label image](scans.md), and its unit of length."""
     voxel_size: base.Length | None = None
+    """A label image has this in place of `unit`."""
     triangles: Annotated[base.Count, Field(ge=100, le=20_000)] | None = None
-    layers: Annotated[tuple[Layer, ...], Field(max_length=MAX_LAYERS)] = ()
+    """A scan's surface is reduced to this many triangles, from 100 to 20,000. The default is 600."""
     skin_permeance: Annotated[float, BeforeValidator(Quantity(units.PERMEANCE, _PERMEANCE))] | None = None
+    """A skin with this permeance, in kg/(m² s Pa), slows evaporation. `inf` removes a material's skin."""
     rewetting_isotherm: AnyIsotherm | None = None
     rewetting_gap: Annotated[float, BeforeValidator(Quantity(units.MOISTURE, _GAP, difference=True))] | None = None
+    """Grain that [takes up water](ecosystem.md#rewetting) goes over to this isotherm, or to one that is drier than its
+    own by this gap, as in `"0.8 % db"`."""
     safe_temperature: Temperature | None = None
     seed_temperature: Temperature | None = None
+    """A run warns when the grain gets hotter than either. A material's limit may be for the entering air instead."""
+    layers: Annotated[tuple[Layer, ...], Field(max_length=MAX_LAYERS)] = ()
+    """The kernel is made of these [layers](#grainlayers), from the centre outwards."""
 
     @model_validator(mode="after")
     def _check_size_keys(self) -> Self:
@@ -132,22 +154,34 @@ class Grain(Properties):
 class Initial(Settings):
     temperature: Annotated[Profile, profile_of(base.TEMPERATURE), DESCRIBED] | None = None
     moisture: Annotated[Profile, profile_of(base.MOISTURE), DESCRIBED] | None = None
-    air_temperature: Temperature | None = None
+    """The grain starts with these. For one kernel they may vary, as in `{ formula = "60 - 20 * r**2" }` or
+    `{ profile = [[0, 60], [1, 40]] }`, where `r` goes from 0 at the centre to 1 at the surface. A layer starts at its
+    `partition` times this moisture."""
     germination: Annotated[float, BeforeValidator(Quantity(units.NUMBER, _GERMINATION))] | None = None
-    # The folder of an earlier run.
-    result: str | None = None
-    cables: Readings | None = None
+    """This share of the seed germinates at the start, as in `"97 %"`. The run then follows it."""
     storage_used: Annotated[float, BeforeValidator(Quantity(units.NUMBER, _USED))] | None = None
+    """The grain has already used this share of its storage life, as in `"30 %"`."""
+    result: str | None = None
+    """The run [goes on](dryeration.md#what-is-handed-over) from the results in this folder, which then give the
+    temperature and the moisture."""
+    cables: Readings | None = None
+    """A bed starts at the temperatures of its probes. Name a [log](cables.md#the-log-of-the-cables), or give the
+    readings from the lowest sensor up, as in `{ north = [12, 14, 19] }`. With `result`, they correct that run's
+    temperatures."""
+    air_temperature: Temperature | None = None
+    """The air between a bed's kernels starts at this temperature. By default it starts in equilibrium with them."""
 
 
 class AirState(Settings):
     temperature: TemperatureSignal | None = None
-    equilibrium_moisture: Annotated[Signal, signal_of(base.MOISTURE), DESCRIBED] | None = None
-    vapor_density: Annotated[Signal, signal_of(Quantity(units.DENSITY, NOT_NEGATIVE)), DESCRIBED] | None = None
+    """This is the air's temperature before any heater."""
     relative_humidity: Annotated[Signal, signal_of(Quantity(units.RELATIVE_HUMIDITY, SHARE)), DESCRIBED] | None = None
     humidity_ratio: Annotated[Signal, signal_of(Quantity(units.HUMIDITY_RATIO, NOT_NEGATIVE)), DESCRIBED] | None = None
     dew_point: TemperatureSignal | None = None
     wet_bulb: TemperatureSignal | None = None
+    vapor_density: Annotated[Signal, signal_of(Quantity(units.DENSITY, NOT_NEGATIVE)), DESCRIBED] | None = None
+    equilibrium_moisture: Annotated[Signal, signal_of(base.MOISTURE), DESCRIBED] | None = None
+    """Give one of these for the air's humidity, before any heater."""
 
     @model_validator(mode="after")
     def _check_one_humidity(self) -> Self:
@@ -205,21 +239,39 @@ class WeatherFile(Settings):
 
 class Air(AirState):
     heater: TemperatureSignal | None = None
+    """Colder air is warmed to this temperature, at the same humidity ratio. For one kernel, the energy is that of the
+    air which passes through its outline, which is far more than in a dryer."""
+    heater_rise: Annotated[Signal, signal_of(RISE), DESCRIBED] | None = None
+    heater_power: Annotated[float, BeforeValidator(Quantity(units.POWER))] | None = None
+    """One of these may replace `heater`. The air is then always warmed by this difference, as in `"5 K"`, or in a bed
+    with this power. A power needs a flow that is on or off."""
+    humidistat: Humidistat | None = None
+    """The heater gives just enough to hold the air at or below this relative humidity. `heater_rise` or `heater_power`
+    is then the most that it can give."""
+    burner: Fuel | None = None
+    """The heater is a direct flame of `"propane"`, `"natural gas"` or `"diesel"`, and adds its water to the air."""
+    chiller: Chiller | None = None
+    """Warmer air is chilled to this temperature. As a table, it also takes `reheat` and `performance`, as in
+    `{ temperature = 12, reheat = "4 K", performance = 3 }`. [These two defaults](control.md#heaters-and-chillers) are
+    estimates."""
     velocity: Annotated[Signal, signal_of(Quantity(units.VELOCITY, FINITE)), DESCRIBED] | None = None
     flow: Annotated[Signal, signal_of(Quantity(units.FLOW, FINITE)), DESCRIBED] | None = None
+    """Give one of these, as measured after the heater, unless a [fan's curve](#fan) decides the flow. In a bed, the
+    velocity is the flow over the plan area, and the flow may be for each bushel or tonne, as in `"1 cfm/bu"` or
+    `"10 m3/h/t"`. Zero stops the fan, and a negative value reverses it."""
     weather: WeatherFile | None = None
     weather_start: Any = None
+    """A [weather file](weather.md) may replace the temperature and the humidity. The run begins at the given date in
+    it."""
     pressure: Annotated[float, BeforeValidator(Quantity(units.PRESSURE, _AIR_PRESSURE))] = STANDARD_PRESSURE
+    """The air's pressure is 101,325 Pa by default."""
     density: Annotated[float, BeforeValidator(Quantity(units.DENSITY))] | None = None
     specific_heat: Annotated[float, BeforeValidator(Quantity(units.SPECIFIC_HEAT))] | None = None
     viscosity: Annotated[float, BeforeValidator(Quantity(units.VISCOSITY))] | None = None
     conductivity: Annotated[float, BeforeValidator(Quantity(units.CONDUCTIVITY))] | None = None
+    """These constants replace the values that are computed for moist air."""
     top: AirState | None = None
-    heater_rise: Annotated[Signal, signal_of(RISE), DESCRIBED] | None = None
-    heater_power: Annotated[float, BeforeValidator(Quantity(units.POWER))] | None = None
-    humidistat: Humidistat | None = None
-    burner: Fuel | None = None
-    chiller: Chiller | None = None
+    """With `bed.ends = "fixed"`, this table gives the temperature and the humidity at the far face."""
 
     @property
     def heater_key(self) -> str | None:
@@ -246,6 +298,9 @@ class Air(AirState):
 class Target(Settings):
     moisture: Annotated[float, BeforeValidator(base.MOISTURE)] | None = None
     temperature: Temperature | None = None
+    """The summary gives the time at which the mean first gets there, and the share of a bed that is still above it. For
+    moisture it also gives the time at which the wettest grain gets there. In a [dryer](#dryer), the grain is to leave
+    with this moisture."""
 
 
 def _or_law(read: Callable[[Any], Any], kind: units.Kind) -> PlainValidator:
@@ -260,20 +315,38 @@ def _or_law(read: Callable[[Any], Any], kind: units.Kind) -> PlainValidator:
 
 class Surface(Settings):
     exchange: Literal["linear", "sorption"] | None = None
+    """It is [`"sorption"`](models.md#evaporation) or [`"linear"`](models.md#linear-exchange). Sorption is the default
+    when the air has a humidity and the grain has an isotherm."""
     heat_transfer: (
         Annotated[float | Correlation | Varying, _or_law(read_heat_transfer, units.HEAT_TRANSFER), SerializeAsAny()]
         | None
     ) = None
+    """The coefficient is a value in W/(m² K), `inf`, or a [correlation](models.md#heat-transfer). For one kernel it may
+    also be a formula or a table, as a property may, of the surface's state and the time. The default is
+    `"ranz-marshall"`, and in a bed `"wakao-kaguei"`."""
     biot: Annotated[float, BeforeValidator(Quantity(units.NUMBER, UP_TO_INFINITE))] | None = None
+    """A Biot number may replace `heat_transfer`."""
     mass_transfer: Annotated[float | Varying, _or_law(_MASS_TRANSFER, units.VELOCITY), SerializeAsAny()] | None = None
-    isotherm_slope: Annotated[float, BeforeValidator(Quantity(units.SPECIFIC_VOLUME))] | None = None
-    # In m/s. Under sorption it replaces what Lewis's relation gives.
-    vapor_transfer: Annotated[float, BeforeValidator(Quantity(units.VELOCITY))] | None = None
+    """Linear exchange needs this coefficient, in m/s or as `inf`. For one kernel it too may vary."""
     latent_heat: StrictBool | None = None
+    """With `true`, the water that one kernel loses by linear exchange takes its latent heat along. The default is
+    `false`."""
+    vapor_transfer: Annotated[float, BeforeValidator(Quantity(units.VELOCITY))] | None = None
+    """Under sorption, this coefficient for the vapour around one kernel, in m/s, replaces that which follows from
+    `heat_transfer`."""
     emissivity: base.Share | None = None
     radiant_temperature: TemperatureSignal | None = None
+    """One kernel [radiates](models.md#infrared-and-microwaves) to surroundings of this temperature, which is a signal
+    and by default the air's."""
+    isotherm_slope: Annotated[float, BeforeValidator(Quantity(units.SPECIFIC_VOLUME))] | None = None
+    """Under linear exchange, the equilibrium moisture is this many m³/kg times the air's vapour density."""
     sealed: SealedPeriods | None = None
+    """In these periods, nothing crosses the surface of a single kernel, as in `[["30 min", "4 h"]]`. To repeat them,
+    write `{ periods = [["10 min", "1 h"]], repeat = "1 h" }`."""
     patches: Annotated[tuple[Patch, ...], Field(max_length=MAX_PATCHES)] | None = None
+    """Up to 20 parts of a mesh's surface may have [their own exchange](scans.md#patches). Each has a `name`, and either
+    a `box` or a `center` and a `radius`. With neither, it is the mesh's group of faces of that name. It may then set
+    `heat_transfer`, `mass_transfer` and `skin_permeance`."""
 
     @property
     def laws(self) -> dict[str, Varying]:
@@ -289,9 +362,15 @@ class Surface(Settings):
 
 class Time(Settings):
     end: base.Duration
-    outputs: tuple[base.Moment, ...] | None = None
+    """The run lasts at most this long. With weather, it may be a [date](weather.md#the-start-and-the-end)."""
     every: base.Duration | None = None
+    outputs: tuple[base.Moment, ...] | None = None
+    """A row of results is written at this interval, or at this list of times. The default is 50 equal intervals.
+    Without `until`, the run ends at the last of the `outputs`."""
     until: ConditionText | None = None
+    """The run stops when a column passes a value, as in `"mean temperature below 25 °C"` or
+    `"top.mean_moisture < 0.16"`. A bed also knows its `wettest` and `driest` moisture and its `warmest` and `coldest`
+    temperature, as in `"warmest temperature below 15 °C"`."""
 
     @model_validator(mode="after")
     def _check_outputs(self) -> Self:
@@ -325,38 +404,57 @@ _TOLERANCE = Quantity(units.NUMBER, Limits(0, 1, "above 0 and below 1"))
 
 class Solver(Settings):
     method: Method = "auto"
+    """It names a [method](models.md#methods). The default is `"auto"`."""
     tolerance: Annotated[float, BeforeValidator(_TOLERANCE)] = 1e-3
+    """This is the [error allowed](models.md#the-tolerance), as a share of each field's range. The default is 1e-3, of
+    which a long run in 2D, in 3D or on your own mesh may stop short."""
     mesh_size: base.Length | None = None
-    degree: Annotated[base.Count, Field(ge=1, le=6)] | None = None
     time_step: base.Duration | None = None
+    """These fix the size of the cells and of the steps, except that cells still shrink towards a duct's edge. The error
+    is then only reported."""
+    degree: Annotated[base.Count, Field(ge=1, le=6)] | None = None
+    """This fixes the degree of the elements, from 1 to 6. An ellipsoid is then solved on all the nodes of its mesh,
+    which is slower."""
     terms: Annotated[base.Count, Field(ge=1, le=40)] | None = None
+    """The method `galerkin` has this many trial functions. The default is 3."""
 
 
 class Output(Settings):
     fields: StrictBool = True
+    """With `false`, only the history and the summary are written."""
     layer_means: StrictBool | None = None
+    """With `true`, the history of one kernel also has the means of each layer."""
     units: Literal["auto", "si", "metric", "us"] = "auto"
+    """[Answers are shown](results.md#answers) in `"metric"`, `"us"` or `"si"` units. The default, `"auto"`, follows
+    those of the case."""
 
 
 class Probe(Settings):
     name: Name
+    """The probe's columns begin with this name."""
     point: tuple[base.Coordinate, base.Coordinate, base.Coordinate] | None = None
+    """In a kernel, the probe lies at this x, y and z from the centre."""
     height: base.Coordinate | None = None
     offset: base.Coordinate | None = None
+    """In a bed, it lies at this height and this offset."""
     along: base.Coordinate | None = None
     azimuth: base.Azimuth | None = None
+    """It lies this far along a shed, by default halfway, or in this direction from a bin's axis."""
 
 
 class Cable(Settings):
     """Its sensors are numbered from the lowest, which is at `height`."""
 
     name: Name
+    """Its probes' names begin with this."""
     height: base.Coordinate
     spacing: base.Length
     sensors: Annotated[base.Count, Field(ge=1, le=MAX_PROBES)]
+    """It has this many sensors, this far apart, and the lowest is at this height."""
     offset: base.Coordinate | None = None
     along: base.Coordinate | None = None
     azimuth: base.Azimuth | None = None
+    """It hangs here, as a probe would."""
 
     @property
     def probes(self) -> list[Probe]:

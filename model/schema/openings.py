@@ -46,7 +46,14 @@ def _true_for_defaults(given: Any) -> Any:
 
 class DuctTable(Settings):
     shape: Literal["half-round", "round"]
+    """The duct is `"half-round"` or `"round"`, and lets air out all over. In a bin it is a ring."""
     offset: base.Position
     diameter: base.Length
+    """Its middle lies at this offset. It must keep a quarter of its diameter from walls, other ducts and the borders of
+    zones."""
     along: Span | None = None
+    """In a shed, it runs between these distances from the front. By default it runs from wall to wall."""
     loss: Annotated[DuctLoss | None, BeforeValidator(_true_for_defaults)] = None
+    """With `true`, the pressure [changes along it](models.md#airflow), from its front end.
+    `{ friction = 0.05, regain = 0.75 }` gives the two constants, and these defaults are estimates. It needs a shed, and
+    a fan that blows."""

@@ -42,24 +42,33 @@ class Surrounding(Settings):
     """What lies beyond a bed's wall, its top or its floor."""
 
     heat_transfer: Annotated[float | str, _or_word("wind", lambda given, _: _TRANSFER(given))]
-    # By default that of the outside air, before any heater.
+    """The coefficient is in W/(m² K). `"wind"` takes it from the weather's wind."""
     temperature: Annotated[
         Signal | str | None,
         _or_word("ground", signal_of(base.TEMPERATURE).func),
         PlainSerializer(lambda given: given.description if isinstance(given, Signal) else given),
     ] = None
+    """This signal is the outside air by default. `"ground"` is the soil under a floor, and needs a year of weather."""
     absorptance: base.Share | None = None
+    """The surface takes up this share of the weather's sunshine. New galvanized steel has 0.64."""
     emissivity: base.Share | None = None
+    """The surface radiates to the sky with this share of a black body's power. It needs weather. Galvanized steel has
+    0.13 when new and 0.28 when weathered, and paint has 0.9."""
     insulation: Annotated[float, BeforeValidator(Quantity(units.INSULANCE, NOT_NEGATIVE))] | None = None
+    """This resistance, in m² K/W, acts in series with the coefficient."""
     permeance: Annotated[
         float | dict[str, float] | None, PlainValidator(_read_permeance, json_schema_input_type=float | str | dict)
     ] = None
+    """[Gases](ecosystem.md#gases) pass the side at this speed. Give one value, or one for each gas, as in
+    `{ carbon_dioxide = 2e-8, oxygen = 5e-9 }`."""
 
 
 class Wall(Surrounding):
     """With an `azimuth`, it holds only where the wall faces those directions, clockwise from north."""
 
     azimuth: tuple[base.Azimuth, base.Azimuth] | None = None
+    """`wall` may be a list, whose entries hold between two directions, as in `["90 deg", "270 deg"]`. One entry without
+    it takes the rest."""
 
     @model_validator(mode="after")
     def _check_azimuth(self) -> Self:
@@ -103,8 +112,10 @@ class Headspace(Settings):
     """The air between the grain and a roof. The defaults are estimates."""
 
     roof: Surrounding
-    # Its volume over the floor's area, and how often outside air renews it.
+    """It gives the surroundings beyond the roof."""
     height: base.Length = 1.5
+    """This is the headspace's volume over the floor's area. The default is 1.5 m."""
     air_changes: Annotated[float, BeforeValidator(Quantity(units.RATE, NOT_NEGATIVE))] = 1 / 3600
-    # Between its air and the grain or the roof.
+    """Outside air renews it at this rate. The default is `"1 1/h"`."""
     heat_transfer: Annotated[float, BeforeValidator(Quantity(units.HEAT_TRANSFER))] = 4.0
+    """This coefficient holds between its air and the grain or the roof. The default is 4 W/(m² K)."""

@@ -34,10 +34,17 @@ def variable_name(name: object) -> str:
 
 class VariableTable(Settings):
     name: Annotated[Any, AfterValidator(variable_name), Field(json_schema_extra={"type": "string"})]
+    """Formulas call the variable by this name, and its columns end with it."""
     initial: base.Number = 0.0
+    """It starts at this number, by default 0."""
     rate: Annotated[float | Varying, PlainValidator(law_reader(Quantity(units.RATE, FINITE))), SerializeAsAny()]
+    """It changes by this much each second. The rate may be a number or a [varying property](#values), and may use any
+    variable."""
     unit: Annotated[str, BeforeValidator(units.checked_label)] = ""
+    """This is the unit of its numbers, as in `"mg/kg"`."""
     lives: Literal["inside", "whole"] = "inside"
+    """By default it lives `"inside"`, and differs from point to point. With `"whole"` each kernel has one value, whose
+    rate goes by the kernel's means."""
 
     @model_validator(mode="after")
     def _check_rate(self) -> Self:

@@ -4,7 +4,6 @@ import re
 import runpy
 import shlex
 import tomllib
-from typing import get_args
 
 import pytest
 from support import ROOT, succeeded
@@ -12,10 +11,8 @@ from support import ROOT, succeeded
 import grainfem
 from grainfem.cases import examples
 from grainfem.model.air.signals import TableOptions
-from grainfem.model.materials.given_isotherms import FormulaIsotherm, TableIsotherm
-from grainfem.model.materials.isotherms import PublishedIsotherm
-from grainfem.model.reading.base import Settings
-from grainfem.model.schema.studies import FitCurve
+from grainfem.model.case.json_schema import case_tables
+from grainfem.model.reading.meanings import meanings_of
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -73,36 +70,25 @@ def test_its_worked_scripts_run(name, low, high, tmp_path, monkeypatch):
     assert low < runpy.run_path(ROOT / f"docs/examples/{name}.py")["answer"] < high
 
 
-def tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Settings):
-        return [annotation]
-    return [table for part in get_args(annotation) for table in tables_in(part)]
-
-
-def keys_of(table):
-    return {field.alias or name for name, field in table.model_fields.items()}
-
-
 def test_its_keys_are_the_schemas():
-    listed = {}
-    for page in ("case-file.md", "studies.md"):
-        for section in re.split(r"^## ", (ROOT / "docs" / page).read_text(), flags=re.MULTILINE):
-            name = re.search(r"^(?:### )?`\[+(\w+)\]+`$|^(The top)$", section, re.MULTILINE)
-            cells = re.findall(r"^\| (`.*?) \|", "".join(re.findall(r"^\| Key.*?\n\n", section, re.M | re.S)), re.M)
-            if name:
-                listed[name[1] or name[2]] = set(re.findall(r"`(\w+)`", " ".join(cells)))
-    schema = {name: tables_in(field.annotation) for name, field in grainfem.Case.model_fields.items()}
-    expected = {name: keys_of(tables[0]) for name, tables in schema.items() if tables}
-    expected["The top"] = {name for name, tables in schema.items() if not tables}
-    grain = schema["grain"][0].model_fields
-    for inner in (*tables_in(grain["layers"].annotation), PublishedIsotherm, FormulaIsotherm, TableIsotherm):
-        expected["grain"] |= keys_of(inner)
-    expected["grain"].remove("layers")
-    expected["dryer"] |= keys_of(tables_in(schema["dryer"][0].model_fields["sections"].annotation)[0])
-    reading = keys_of(TableOptions) | {"value_column"}
-    expected["fit"] = (expected["fit"] | keys_of(FitCurve)) - reading
-    assert listed == expected
-    assert all(f"| `{key}`" in (ROOT / "docs/data.md").read_text() for key in reading)
+    """`make keys` writes them."""
+    script = runpy.run_path(ROOT / "scripts/key_reference.py")
+    assert all(page.read_text() == script["rewritten"](page) for page in script["PAGES"])
+    text, data = "".join(page.read_text() for page in script["PAGES"]), (ROOT / "docs/data.md").read_text()
+    listed = " ".join(script["TABLE"].findall(text)).split()
+    in_data = {*TableOptions.model_fields, "value_column"}
+    assert all(f"| `{key}`" in data for key in in_data)
+    sections = set(re.findall(r"^#+ `\[+(\w+)\]+`$", text, re.MULTILINE))
+    assert sections | meanings_of(grainfem.Case).keys() == grainfem.Case.model_fields.keys()
+    for table in (table for name, table in case_tables().items() if name in listed and name != "Case"):
+        keys = {field.alias or name for name, field in table.model_fields.items()}
+        assert keys - in_data <= meanings_of(table).keys(), table
+
+
+def test_an_editor_is_told_what_a_key_means():
+    bed = grainfem.schema()["$defs"]["Bed"]["properties"]
+    assert bed["width"]["description"] == bed["length"]["description"]
+    assert bed["resistance"]["description"].startswith('The law of airflow is `"ergun"` by default.')
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -71,26 +71,41 @@ type _TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 class ControlRule(Settings):
     """It is on while all that it has is on. Its band is a switch with hysteresis."""
 
-    # One name or several, of probes or of cables. The highest reading counts.
     probe: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """The rule watches this probe. With a cable's name or a list of names, it watches the highest reading."""
+    sensor: Literal["inlet", "outside"] | None = None
+    """Without a probe, it watches the `"inlet"`, after any heater, or the air `"outside"`. The default is the inlet."""
     quantity: str = "mean_temperature"
+    """For a probe, this is one of its columns, by default `mean_temperature`. For the air, it is `temperature`,
+    `relative_humidity`, `wet_bulb`, `dew_point` or `equilibrium_moisture`."""
     relative_to_inlet: StrictBool = False
+    """With `true`, the rule watches a probe's excess over the entering air."""
     on_above: float | None = None
     off_below: float | None = None
+    """The rule turns on above the first value, and off below the second."""
     on_below: float | None = None
     off_above: float | None = None
-    sensor: Literal["inlet", "outside"] | None = None
+    """Or it turns on below the first value, and off above the second."""
     hours: Annotated[tuple[_TimeOfDay, _TimeOfDay], _pair('["22:00", "06:00"]')] | None = None
+    """It is on between these times of each day, as in `["22:00", "06:00"]`. A run without dates starts at midnight."""
     timer: Timer | None = None
+    """It is on and off in turn from the start, as in `{ on = "2 h", off = "6 h" }`."""
     log: Annotated[Signal, PlainValidator(_log, json_schema_input_type=str | LogFile), DESCRIBED] | None = None
-    # The name of a Model's controller, and how often it is asked.
+    """It is on when this [log of the fan](cables.md#the-log-of-the-fan) says so."""
     function: str | None = None
     every: base.Duration | None = None
+    """It follows [your own function](control.md#a-controller-of-your-own) of this name, which is asked at this
+    interval, by default each hour."""
     dates: Annotated[tuple[TimeOrDate, TimeOrDate], _pair('["15 Sep", "31 Oct"]')] | None = None
+    """It holds between these dates or times, as in `["15 Sep", "31 Oct"]`, and has no say outside them. The last day
+    counts whole. Where rules have dates, the fan runs only while one of them holds."""
     join: Literal["and", "or"] | None = None
+    """With `"or"`, this rule starts another group. The fan runs while all the rules of any group are on."""
     least_on: base.Duration | None = None
     least_off: base.Duration | None = None
+    """Once it has started or stopped, the fan stays so for at least this long. Give them once, in any table."""
     lockout_below: Annotated[float, BeforeValidator(base.TEMPERATURE)] | None = None
+    """The fan never runs while the air outside is colder than this, whatever its rules and its least time say."""
 
     @model_validator(mode="before")
     @classmethod

@@ -57,13 +57,20 @@ def _curve(given: Any, info: ValidationInfo) -> tuple[tuple[float, float], ...]:
 
 
 class Fan(Settings):
-    # Of one fan. Without it, the air's own flow or velocity holds.
     curve: Annotated[
         tuple[tuple[float, float], ...] | None,
         BeforeValidator(_curve, json_schema_input_type=list[tuple[float, float]] | str | dict[str, str]),
     ] = None
+    """The curve of one fan replaces `air.flow`. Give pairs, such as
+    `[["9000 cfm", "1 inH2O"], ["6500 cfm", "4 inH2O"]]`, in either order. Straight lines join them. Or name a table
+    with headers such as `Flow (cfm)` and `Pressure (inH2O)`. Written as `{ file = "fan.xlsx" }`, it may have the
+    [keys](data.md#keys) `sheet`, `encoding`, `decimal` and `where`. A row that lacks a flow or a pressure is left out,
+    with a note."""
     count: Annotated[Count, Field(ge=1, le=100)] = 1
+    """This many such fans work in parallel. The default is 1."""
     warms_air: StrictBool = True
+    """By default the fan's power warms the air that it pushes, before any heater. With `false`, or in a case with no
+    `[fan]`, it does not."""
 
     @property
     def together(self) -> Floats:

@@ -51,12 +51,19 @@ _TYPED = PlainSerializer(lambda price: price.text)
 
 class Prices(Settings):
     electricity: Annotated[Price, _per('"0.15 $/kWh"', units.ENERGY), _TYPED] | None = None
+    """The fan and a chiller run at this price, as in `"0.15 $/kWh"`."""
     fuel: Annotated[Price, _per('"0.08 $/kWh"', units.ENERGY, *_FUELS), _TYPED] | None = None
+    """The heater runs at this price. It may be for energy, for a mass, or for a volume as in `"1.60 $/gal"`."""
     heating_value: str | None = None
     heater_efficiency: base.Fraction = 1.0
+    """A fuel that is priced by volume or mass needs its heating value, as in `"91500 Btu/gal"`. The efficiency is the
+    share that reaches the air, by default 1."""
     grain: Annotated[Price, _per('"200 $/t" or "4.50 $/bu"', units.MASS, units.VOLUME), _TYPED] | None = None
-    # That at which the grain is sold. By default it is the target.
+    """The grain sells at this price, as in `"200 $/t"` or `"4.50 $/bu"`. Costs are given for that amount of grain as
+    loaded, and otherwise for a tonne."""
     moisture: Annotated[float, BeforeValidator(base.MOISTURE)] | None = None
+    """The grain is sold at this moisture, by default the target. The water that the run removes below it is the cost of
+    overdrying."""
 
     @model_validator(mode="after")
     def _check_they_fit_together(self) -> Self:
