@@ -223,8 +223,8 @@ def _levels(task: Refinable, solve: Callable[[Any, str, _Outlook], Solution], le
                 again = solve(replay, f"level {level - 1} with the same fan", _LAST)
                 change, unrefined_errors = _compared(task, solution, again)
             error = _with_evident(_estimate(change, last_change), solution)
-            allowed = case.solver.tolerance
-            _log.info("level %d: the error is about %.2g in %s, and %g is allowed", level, *error[:2], allowed)
+            found, allowed = (error.size, error.name or "the fields"), case.solver.tolerance
+            _log.info("level %d: the error is about %.2g in %s, and %g is allowed", level, *found, allowed)
         previous = Converged(solution, discretization, level, error, unrefined_errors, is_replayed=bool(replay))
         coarser = discretization
         yield previous

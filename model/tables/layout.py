@@ -142,7 +142,8 @@ def _header_start(above: list[Row], shapes: dict[int, Shape]) -> int:
 
 def _is_unit_cell(cell: str) -> bool:
     is_format = bool(re.fullmatch(r"(?i)[hmsdyчмсхвдгр]+([-:./ ][hmsdyчмсхвдгр]+)+", cell))
-    return is_unit(cell) or cell[0] in "([" or is_format
+    is_flow = bool(re.fullmatch(r"(?i)(t|kg|bu|lb|m[3³])/(h|min|s)|cfm(/bu)?", cell))
+    return is_unit(cell) or cell[0] in "([" or is_format or is_flow
 
 
 def _header(header_rows: list[Row], index: int) -> Header:

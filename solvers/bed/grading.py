@@ -20,6 +20,8 @@ from .problem import Bed
 _FIRST_CELLS_IN_COLUMN, _FIRST_CELLS_IN_PLANE = 40, 6
 # In a plane, cells grow by these shares of their distance from a wall or an inlet, a probe, and a duct's edge.
 _FROM_SPOT, _FROM_PROBE, _FROM_DUCT = 1.0, 0.6, 1.4
+# A cell of this many widths of a front lets it overshoot by about 1 % on the second level.
+_WIDTHS_IN_CELL = 2.8
 # In metres. Water gathers in a layer about this thick under a cold surface, over a season.
 _CRUST = 0.1
 # And the grain that trades water with a headspace is no deeper than this.
@@ -107,9 +109,9 @@ def column_edges(bed: Bed, level: int, shortest: float) -> tuple[float, ...]:
     if layers := [max(front.layer, 1e-5 * span) for front in fronts if front.layer]:
         thinnest = min(layers) if bed.has_fixed_ends else max(min(layers), span / 100)
         points |= dict.fromkeys((breaks[0], breaks[-1]), thinnest * 0.7**level)
-    if bed.kernel.is_sorbing and bed.has_weather and not bed.case.control:
-        # Weather all day swings the moisture of the first grain to and fro, and that dies out within a few cm.
-        points |= {entry: min(points.get(entry, span), span / 300 * 0.7**level) for entry in entries}
+    if bed.kernel.is_sorbing and bed.has_weather:
+        # Weather swings the moisture of the first few cm of grain to and fro, and leaves dew on the first few mm.
+        points |= {entry: min(points.get(entry, span), span / 2000 * 0.7**level) for entry in entries}
     points |= dict.fromkeys(_walls(bed, 1), max(min(layers, default=0), span / 100) * 0.6**level)
     points |= {
         at: extent / 10 * 0.6**level for at, extent in _borders(bed.shape, 1, lambda region: region.start).items()
@@ -216,8 +218,16 @@ def _largest_cell(shape: BedShape, axis: int) -> float:
     return shape.length / 6 if shape.is_round and axis == 2 else math.inf
 
 
+def _against_overshoot(bed: Bed, axis: int, fronts: list[_Front], positions: Floats) -> Floats:
+    """The largest cells in which a sharp front hardly swings. It also spreads sideways from the edge of an inlet."""
+    shape, span = bed.shape, float(np.ptp(bed.shape.breaks(axis)))
+    of_ducts = [duct.top if axis else duct.offset + side * duct.radius for duct in shape.ducts for side in (-1, 1)]
+    widths = _front_widths(fronts, [*_entries(bed, axis), *shape.corners(axis), *of_ducts], span, positions)
+    return np.maximum(_WIDTHS_IN_CELL * max(1.0, bed.first_aim / 1e-2) ** (1 / 3) * widths, span / 40)
+
+
 def plane_edges(bed: Bed, axis: int, level: int, fineness: float, shortest: float) -> tuple[float, ...]:
-    """In 2D or 3D. The means hardly feel a front that the cells do not resolve, but a probe does."""
+    """In 2D or 3D. The means hardly feel a front that the cells do not resolve, but a probe and a map do."""
     shape, breaks, fronts, entries = bed.shape, bed.shape.breaks(axis), _fronts(bed, shortest), _entries(bed, axis)
     span, widths = breaks[-1] - breaks[0], partial(_front_widths, fronts, entries, breaks[-1] - breaks[0])
     entries += [duct.top for duct in shape.ducts if axis == 1]
@@ -234,6 +244,8 @@ def plane_edges(bed: Bed, axis: int, level: int, fineness: float, shortest: floa
         largest = np.clip(
             3 * widths(positions) if is_crossed else span + 0 * positions, span / _FIRST_CELLS_IN_PLANE, span / 3
         )
+        if is_crossed and not (bed.has_weather or shape.is_3d):
+            largest = np.minimum(largest, _against_overshoot(bed, axis, fronts, positions))
         near = (first + growth * _distances(shape, axis, positions, at) for at, first, growth in spots)
         sizes = np.minimum(np.min([largest, *near], axis=0) / fineness, _largest_cell(shape, axis))
         found: Floats = np.maximum(1 / sizes, _near_ducts(bed, axis, at_ducts, positions))

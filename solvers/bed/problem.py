@@ -358,6 +358,11 @@ class Bed:
         return self.is_store and self.has_weather and self.shape.dimension > 1
 
     @property
+    def has_worst_share(self) -> bool:
+        """Whether its very worst grain is too little to count: a still corner, or dew on the first kernels."""
+        return self.shape.dimension > 1 or (self.has_weather and self.kernel.is_sorbing)
+
+    @property
     def first_aim(self) -> float:
         """The tolerance for which the first levels are made. In 2D, a run may stop early unless one is typed."""
         may_stop = self.shape.dimension > 1 and not self.case.is_typed("solver.tolerance")

@@ -123,14 +123,10 @@ class BedSimulation(BulkSimulation):
         of_air = lifting_warnings(bed, grain_mass(bed.kernel, bed.shape))
         self.kernel = kernel = replace(bed.kernel, warnings=(*bed.kernel.warnings, *of_air, *of_rules))
         solver = case.solver
-        # In 2D the last grain to change lies in corners where the air stands still.
-        self.unrefined: tuple[str, ...] = (
-            () if self.problem.shape.dimension == 1 else (*FINAL_SPOTS, *SHARES, *OF_WORST_GRAIN)
-        )
-        # So does the hottest under weather, in the millimetres at a wall that feel each hour of sun.
-        self.unrefined += ("hottest_grain",) * bool(self.unrefined and bed.has_weather and bed.exchanges)
-        if bed.shape.dimension > 1:
-            self.unrefined += (*bed.spots, *(goal.answer for goal in bed.goals))
+        of_worst_grain = (*FINAL_SPOTS, *SHARES, *OF_WORST_GRAIN, *bed.spots, *(goal.answer for goal in bed.goals))
+        self.unrefined: tuple[str, ...] = of_worst_grain if bed.has_worst_share else ()
+        # The hottest grain under weather lies in the millimetres at a wall that feel each hour of sun.
+        self.unrefined += ("hottest_grain",) * bool(bed.shape.dimension > 1 and bed.has_weather and bed.exchanges)
         # One cool night more or less may decide these.
         self.unrefined += (*OF_HEADSPACE, *(name for goal in bed.goals if goal.end for name in (goal.answer, goal.end)))
         self.regrades_for_peak = kernel.is_sorbing
@@ -209,8 +205,8 @@ class BedSimulation(BulkSimulation):
         return replace(
             solution,
             summary=summary,
-            # In 2D there are corners where the air stands still, and its front is sharper than any mesh.
-            evident_error=max(solution.evident_error, overshoot if bed.shape.dimension == 1 else 0.0),
+            # In 3D, a mesh that resolves each front cannot be afforded.
+            evident_error=max(solution.evident_error, 0.0 if bed.shape.is_3d else overshoot),
             end_state=partial(bed_state, system, last, system.values(end.state), edges),
             warnings=self._correlation_warning(supply),
             tables={"profiles": profiles} if case.probes and case.output.fields else {},
@@ -281,7 +277,7 @@ class BedSimulation(BulkSimulation):
         bed, kernel = self.problem, self.typical_kernel
         regions = {"bed": 1} | {f"zone{n}": n + 1 for n in range(1, len(bed.shape.regions))}
         summary = Summary(regions=regions, is_even_across=bed.is_even_across or None, **self._supplied_by(kernel.end))
-        summary |= Summary(worst_share=WORST_SHARE if bed.shape.dimension > 1 else None, is_store=bed.is_store or None)
+        summary |= Summary(worst_share=WORST_SHARE if bed.has_worst_share else None, is_store=bed.is_store or None)
         summary |= Summary(dimensions=bed.shape.dimension)
         summary |= Summary(rayleigh=bed.rayleigh if bed.settings.natural_convection else None)
         if (heat := kernel.field("temperature")) and bed.top_speed:

@@ -112,3 +112,8 @@ def test_a_target_that_is_left_again_is_said_to_be(later, tmp_path):
     changes = {"initial.temperature": 60, "air.temperature": {"steps": [[0, 20], [200, later]]}, "time": {"end": 400}}
     text = succeeded("run", case_file(tmp_path, changes | {"target.temperature": 30}), "-o", tmp_path / "out").stdout
     assert "reaches 30 °C" in text and ("does not stay there, and ends above" in " ".join(text.split())) == (later > 30)
+
+
+@pytest.mark.parametrize("point", [{"control": {"on_above": "6 K"}}, {"air.heater_rise": "5 K"}])
+def test_a_difference_in_a_sweep_does_not_ask_for_kelvins(point):
+    assert display_of(case({"sweep": {"points": [point]}})).temperature == "degC"

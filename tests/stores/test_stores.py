@@ -207,3 +207,26 @@ def test_a_small_wet_pocket_decides_the_verdict():
     life = 10 ** (6.234 - 21.18 * 0.28 / 1.28 - 0.0527 * 25)
     assert summary["worst_share"] > 0.08**2 * 0.16 / (1.5**2 * 2)
     assert summary["time_to_spoilage"] == pytest.approx(life * 86400, rel=0.01)
+
+
+SIDEWAYS = {
+    "strip": {"bed.inlets": [{"side": "floor", "from": 1.7, "to": 2.3}]},
+    "duct": {"bed.ducts": [{"shape": "half-round", "offset": 2, "diameter": 0.5}]},
+}
+
+
+@pytest.mark.parametrize("inlet", SIDEWAYS)
+def test_a_front_that_spreads_sideways_overshoots_by_less_than_the_tolerance(inlet):
+    store = {"bed": {"shape": "section", "width": 6, "height": 2}, "air": {"temperature": 10, "flow": 0.06}}
+    changes = {"physics": ["heat"], "probes": None, "time": {"end": "10 h", "every": "5 h"}, "solver.tolerance": 5e-3}
+    summary = run(changes | SIDEWAYS[inlet], base=COLUMN | store).summary
+    assert summary["status"] == "ok" and summary["overshoot"] <= summary["error_estimate"] <= 5e-3
+
+
+def test_dew_on_the_first_kernels_does_not_decide_a_column():
+    """Saturated air that warms by day leaves its water on the floor itself, in a layer of no thickness."""
+    air = {"temperature": WEATHER, "relative_humidity": 1.0, "velocity": 0.02}
+    changes = {"physics": ["heat", "moisture", "spoilage"], "time.end": "6 d", "probes.p.height": 3 * WORST_SHARE}
+    result = run(changes, base=COLUMN | {"air": air, "solver": {"tolerance": 3e-3}})
+    assert result.summary["status"] == "ok" and result.summary["worst_share"] == WORST_SHARE
+    assert result.summary["worst_storage_used"] == pytest.approx(result["p.storage_used"][-1], rel=0.02)

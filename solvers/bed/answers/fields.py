@@ -50,12 +50,13 @@ class BedFields:
         return self.points.values(self._space.element, self._space.by_cell(nodal))
 
     def worst(self, time: float, nodal: Floats, quantity: str, sign: int = 1, *, is_fine: bool = False) -> Sample:
-        """For the highest value of a quantity times a `sign`. In 2D that is of the `WorstGrain`."""
-        if not self._space.is_continuous:
+        """For the highest value of a quantity times a `sign`, or else for that of the `WorstGrain`."""
+        if not self._bed.has_worst_share:
             found = self.sample(time, nodal, quantity, is_fine=is_fine)
             return found._replace(values=sign * found.values)
-        signed = sign * nodal.clip(*self.bounds[quantity])
-        value, at = self._worst_grain(signed), int(signed.argmax())
+        signed, is_in = sign * nodal.clip(*self.bounds[quantity]), self._bed.holds(time)
+        value = sign * float(np.clip(sign * self._worst_grain(signed, is_in), *self.bounds[quantity]))
+        at = int(np.where(is_in[self._space.regions], signed, -np.inf).argmax())
         is_here = signed[at] >= global_max(self._space.comm, signed[at])
         return Sample(np.full(int(is_here), value), lambda _: place_of(self._bed, self._space.coordinates[at]))
 

@@ -1,12 +1,15 @@
 """The worst grain of a store: the value that only a small share of its volume passes.
 
-The very worst often lies in a corner where the air stands still. That holds hardly any grain, and no mesh settles it.
+The very worst often lies in a corner where the air stands still, or in dew on the first kernels. That is hardly any
+grain, and no mesh settles it.
 """
+
+from itertools import compress
 
 import basix
 import numpy as np
 
-from ....model.arrays import Floats
+from ....model.arrays import Floats, Mask
 from ...fem.air_space import AirSpace
 from ...runtime.parallel import global_max, global_sum
 
@@ -29,10 +32,14 @@ class WorstGrain:
         self._of_cells = self._volumes.sum(axis=1)
         self._allowed = share * global_sum(space.comm, np.array([self._of_cells[cells].sum() for cells in self._zones]))
 
-    def __call__(self, nodal: Floats) -> float:
-        by_cell = self._space.by_cell(nodal)
-        lows, highs, worst = by_cell.min(axis=1), by_cell.max(axis=1), -np.inf
-        for cells, allowed in zip(self._zones, self._allowed, strict=True):
+    def __call__(self, nodal: Floats, counts: Mask | None = None) -> float:
+        """`counts` says which of the zones do, if not all."""
+        by_cell, zones = self._space.by_cell(nodal), zip(self._zones, self._allowed, strict=True)
+        spanning = (
+            by_cell if self._space.is_continuous else by_cell @ self._basis
+        )  # A column's nodes miss a cell's ends.
+        lows, highs, worst = spanning.min(axis=1), spanning.max(axis=1), -np.inf
+        for cells, allowed in zones if counts is None else compress(zones, counts):
             # It is at least what whole cells of that volume pass, so only a few cells need a closer look.
             order = cells[np.argsort(-lows[cells])]
             least = lows[order[self._of_cells[order].cumsum() >= allowed][:1]].max(initial=worst)
