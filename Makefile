@@ -26,7 +26,7 @@ demo: $(INSTALLED)
 
 test: $(TOOLS)
 	bash scripts/system_packages.sh browser
-	.venv/bin/pytest -n 2 --dist worksteal
+	.venv/bin/pytest -n 2 --dist worksteal -m "not long"
 
 # mypy and import-linter do not follow setuptools' package-dir, so they get a tree laid out as installed.
 lint: $(TOOLS)

@@ -31,7 +31,8 @@ def main():
             against_peers.peers, commands.commands, commands.sweep, commands.weather,
             papers.uncertainty, papers.fit_in_3d, papers.coverage,
             scaling.large_kernel, scaling.large_bin, scaling.many_rows, honesty.honesty, honesty.nonlinear,
-            honesty.nonlinear_solids, honesty.nonlinear_bins, combined.combined, tracing.tracing,
+            honesty.nonlinear_solids, honesty.nonlinear_bins, combined.combined, combined.long_tests,
+            tracing.tracing,
         )
     }  # fmt: skip
     parser = argparse.ArgumentParser(description=__doc__)

@@ -19,7 +19,7 @@ from ..model.case.air.stream import stream_of
 from ..model.case.case import Case
 from ..model.case.display import display_of
 from ..model.schema.bed import Resistance
-from ..model.schema.fluidized import Fluidized
+from ..model.schema.heating import Fluidized
 from ..model.severity import Alarm
 from .driver.checkpoint import CheckpointStore
 from .kernel.exposure import Exposure, require

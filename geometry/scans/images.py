@@ -12,7 +12,7 @@ from PIL import Image, ImageSequence
 from scipy import ndimage
 
 from ...model.arrays import Floats, Integers
-from ...model.schema.general import MAX_LAYERS
+from ...model.schema.grain import MAX_LAYERS
 from .surfaces import Surface
 
 MAX_VOXELS = 800**3

@@ -19,11 +19,12 @@ from ..reading.documents import Origin, located_error, read_toml
 from ..reading.extensions import NO_EXTENSIONS, Extensions
 from ..reading.keys import key_path, typed_units, value_at, with_value
 from ..schema import general
+from ..schema.air import Air
 from ..schema.bed import Bed
 from ..schema.dryer import Dryer, check_steady
 from ..schema.ecosystem import MAX_INSECTS, Insect
-from ..schema.fluidized import Fluidized
-from ..schema.heating import Infrared, Microwave
+from ..schema.grain import Grain
+from ..schema.heating import Fluidized, Infrared, Microwave
 from ..schema.plant.control import ControlRule
 from ..schema.plant.fan import Fan
 from ..schema.plant.monitor import Monitor
@@ -68,9 +69,9 @@ class Case(Settings):
     crop's relaxation and glass transition, and `"rewetting"` its second isotherm. `"respiration"` includes spoilage,
     and gives its heat and water to the grain. With a material, the default is heat, and moisture too if an initial one
     is given."""
-    grain: general.Grain
+    grain: Grain
     initial: general.Initial
-    air: general.Air
+    air: Air
     variables: Annotated[tuple[VariableTable, ...], Field(max_length=MAX_VARIABLES)] | None = None
     insects: Annotated[tuple[Insect, ...], Field(max_length=MAX_INSECTS)] | None = None
     surface: general.Surface = Field(default_factory=general.Surface)

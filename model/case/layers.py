@@ -10,7 +10,7 @@ from ..materials.laws import Formula, Varying, WithGlassTransition
 from ..materials.properties import RULES, Anisotropy
 from ..materials.relaxation import PronyTerm
 from ..schema.ecosystem import generations_of
-from ..schema.general import Layer
+from ..schema.grain import Layer
 from .case import Case
 
 _ALTERNATIVES = {"conductivity": "thermal_diffusivity", "thermal_diffusivity": "conductivity"}

@@ -12,8 +12,8 @@ from ..errors import InputError, quoted
 from ..reading.base import Settings
 from ..reading.dates import NO_YEAR
 from ..reading.documents import Origin
+from ..schema.air import Air
 from ..schema.bed import Bed
-from ..schema.general import Air
 from ..tables.sheets.cells import CLOCK
 from ..tables.sheets.clock import DAY, read_clock
 from ..tables.sheets.epoch import Epoch

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from .. import units
 from ..materials.properties import RULES
 from ..reading.keys import dotted_key, typed_units
-from ..schema.general import SIZE_KEYS
+from ..schema.grain import SIZE_KEYS
 from ..schema.plant.prices import Price
 from ..severity import Alarm
 from ..tables.download import RADIATIONS, Reading

@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..reading.dates import readings_of
 from ..reading.documents import Origin
 from ..reading.keys import value_at, with_value
+from ..schema.air import Air, WeatherFile
 from ..schema.bed import Bed
-from ..schema.general import Air, WeatherFile
 from ..tables.download import RADIATIONS, Reading, Site, zone_name
 from ..weather.period import EndProblem, Weather, read_weather
 from ..weather.sun import night_sun

@@ -14,7 +14,7 @@ from ..errors import InputError, quoted, suggestion
 from ..reading.base import Count, Fraction, KeyProblem, Number, Quantity, Settings
 from ..reading.documents import Origin, located_error, read_toml
 from ..schema.bed import BedConductivity, Porosity, Resistance
-from ..schema.general import SIZE_KEYS, Grain
+from ..schema.grain import SIZE_KEYS, Grain
 
 MATERIAL_FORMAT = 1
 _SHIPPED = Path(__file__).parent

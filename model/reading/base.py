@@ -126,6 +126,7 @@ Position = Annotated[float, BeforeValidator(Quantity(units.LENGTH, NOT_NEGATIVE)
 Azimuth = Annotated[float, BeforeValidator(Quantity(units.ANGLE, ONE_TURN))]
 Share = Annotated[float, BeforeValidator(Quantity(units.NUMBER, SHARE))]
 Mass = Annotated[float, BeforeValidator(Quantity(units.MASS))]
+Temperature = Annotated[float, BeforeValidator(TEMPERATURE)]
 Moment = Annotated[float, BeforeValidator(MOMENT)]
 Duration = Annotated[float, BeforeValidator(DURATION)]
 

@@ -10,8 +10,9 @@ from ..air.signals import DESCRIBED, Signal
 from ..errors import quoted, suggestion
 from ..reading import base
 from ..reading.base import KeyProblem, Quantity, Settings
+from .air import Air
 from .bed import Porosity, Resistance
-from .general import Air, Name
+from .general import Name
 from .plant.fan import Fan
 
 MAX_SECTIONS = 30

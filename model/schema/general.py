@@ -1,4 +1,4 @@
-"""The tables of a case file, each checked by itself."""
+"""The small tables that any case may have: its start, its surface, its time, its solver and its probes."""
 
 import math
 import re
@@ -19,45 +19,27 @@ from pydantic import (
 
 from .. import units
 from ..air.correlations import Correlation, read_heat_transfer
-from ..air.moist import STANDARD_PRESSURE
-from ..air.signals import DESCRIBED, Signal, signal_of
+from ..air.signals import DESCRIBED
 from ..arrays import Floats
 from ..errors import quoted
-from ..materials.given_isotherms import AnyIsotherm
 from ..materials.laws import Varying
-from ..materials.properties import Properties, law_reader
+from ..materials.properties import law_reader
 from ..reading import base
-from ..reading.base import FINITE, NOT_NEGATIVE, SHARE, UP_TO_INFINITE, KeyProblem, Limits, Quantity, Settings
+from ..reading.base import UP_TO_INFINITE, KeyProblem, Limits, Quantity, Settings
+from .air import TemperatureSignal
 from .conditions import ConditionText
 from .exposure import MAX_PATCHES, Patch, SealedPeriods
 from .plant.cables import Readings
-from .plant.conditioning import RISE, Chiller, Fuel, Humidistat
 from .profiles import Profile, profile_of
 
 MAX_OUTPUTS = 100_000
-MAX_LAYERS = 50
 MAX_PROBES = 200
 DEFAULT_INTERVALS = 50
 
-HUMIDITY_KEYS = (
-    "equilibrium_moisture", "vapor_density", "relative_humidity", "humidity_ratio", "dew_point", "wet_bulb",
-)  # fmt: skip
-_AIR_PRESSURE = Limits(2000, 1e7, 'between 2 kPa and 10 MPa (a bare number is in Pa; write "1013 hPa")')
 # On the law's normal distribution, 100 % lies infinitely far from any loss.
 _GERMINATION = Limits(0, 1, 'above 0 and below 1, as in "95 %"; for a perfect test write "99.5 %"')
 _USED = Limits(0, 1, 'from 0 to below 1, as in "30 %"', low_allowed=True)
-_GAP = Limits(0, 0.05, 'above 0 and below 0.05 kg/kg, as in "0.8 % db"')
 _MASS_TRANSFER = Quantity(units.VELOCITY, UP_TO_INFINITE)
-_PERMEANCE = Limits(1e-30, math.inf, "positive, or inf for no skin", high_allowed=True)
-
-# The keys that each shape needs, and those that it may have.
-SIZE_KEYS = {
-    "sphere": ((), ("radius", "sample")),
-    "ellipsoid": (("semi_axes",), ()),
-    "cylinder": (("radius",), ("length",)),
-    "slab": (("thickness",), ("sides",)),
-    "mesh": (("file",), ("unit", "voxel_size", "triangles")),
-}
 
 
 def _plain_name(name: str) -> str:
@@ -67,88 +49,8 @@ def _plain_name(name: str) -> str:
     return name
 
 
-Temperature = Annotated[float, BeforeValidator(base.TEMPERATURE)]
-TemperatureSignal = Annotated[Signal, signal_of(base.TEMPERATURE), DESCRIBED]
 Name = Annotated[str, AfterValidator(_plain_name)]
 Method = Literal["auto", "radial", "axisymmetric", "3d", "series", "lumped", "isosurface", "grid", "galerkin", "store"]
-
-
-class Layer(Properties):
-    name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
-    """Messages and dotted keys call the layer by this name. In a mesh, it is the name of the layer's group."""
-    extent: base.Fraction | None = None
-    """The layer ends at this fraction of the grain's size. The last layer's is 1."""
-    thickness: base.Length | None = None
-    """It may replace the extent of the layer within. It is taken off each semi-axis, or laid under a scanned
-    surface."""
-    group: base.Count | None = None
-    """This number picks an image's label, or a mesh's group that has no name."""
-    initial_moisture: Annotated[float, BeforeValidator(base.MOISTURE)] | None = None
-    """In one kernel, the layer starts at this moisture. By default it starts in equilibrium with `initial.moisture`."""
-
-    @model_validator(mode="after")
-    def _check_one_size(self) -> Self:
-        if self.extent is not None and self.thickness is not None:
-            raise KeyProblem("thickness", "give either extent or thickness, not both")
-        return self
-
-
-class Sample(Settings):
-    mass: base.Mass
-    count: Annotated[base.Count, Field(ge=1)]
-
-
-class Grain(Properties):
-    material: str | None = None
-    """A [crop or a file](materials.md) supplies what is not given. With a material, a missing temperature is taken as
-    20 °C, and a single kernel's missing air speed as 1 m/s, each with a warning."""
-    shape: Literal["sphere", "ellipsoid", "cylinder", "slab", "mesh"]
-    """The kernel is a `"sphere"`, an `"ellipsoid"`, a `"cylinder"`, a `"slab"` or a `"mesh"`."""
-    radius: base.Length | None = None
-    """A sphere and a cylinder need their radius."""
-    sample: Sample | None = None
-    """A weighed and counted sample may replace a sphere's radius, as in `{ mass = "30 g", count = 100 }`."""
-    semi_axes: tuple[base.Length, base.Length, base.Length] | None = None
-    """An ellipsoid needs its three half-lengths, along x, y and z. Two equal ones make a spheroid."""
-    length: base.Length | None = None
-    """A cylinder has this length along z. Without it the cylinder is infinite."""
-    thickness: base.Length | None = None
-    sides: tuple[base.Length, base.Length] | None = None
-    """A slab has its thickness along z, and its two sides along x and y. Without `sides` it is infinite."""
-    file: str | None = None
-    unit: base.LengthUnit | None = None
-    """These name your own mesh, [closed surface or label image](scans.md), and its unit of length."""
-    voxel_size: base.Length | None = None
-    """A label image has this in place of `unit`."""
-    triangles: Annotated[base.Count, Field(ge=100, le=20_000)] | None = None
-    """A scan's surface is reduced to this many triangles, from 100 to 20,000. The default is 600."""
-    skin_permeance: Annotated[float, BeforeValidator(Quantity(units.PERMEANCE, _PERMEANCE))] | None = None
-    """A skin with this permeance, in kg/(m² s Pa), slows evaporation. `inf` removes a material's skin."""
-    rewetting_isotherm: AnyIsotherm | None = None
-    rewetting_gap: Annotated[float, BeforeValidator(Quantity(units.MOISTURE, _GAP, difference=True))] | None = None
-    """Grain that [takes up water](ecosystem.md#rewetting) goes over to this isotherm, or to one that is drier than its
-    own by this gap, as in `"0.8 % db"`."""
-    safe_temperature: Temperature | None = None
-    seed_temperature: Temperature | None = None
-    """A run warns when the grain gets hotter than either. A material's limit may be for the entering air instead."""
-    layers: Annotated[tuple[Layer, ...], Field(max_length=MAX_LAYERS)] = ()
-    """The kernel is made of these [layers](#grainlayers), from the centre outwards."""
-
-    @model_validator(mode="after")
-    def _check_size_keys(self) -> Self:
-        needed, optional = SIZE_KEYS[self.shape]
-        for key in (key for keys in SIZE_KEYS.values() for key in keys[0] + keys[1]):
-            if key not in needed + optional and getattr(self, key) is not None:
-                own = " and ".join(needed + optional) if needed else "radius or sample"
-                raise KeyProblem(key, f'does not apply to the shape "{self.shape}", which takes {own}')
-        for key in needed:
-            if getattr(self, key) is None:
-                raise KeyProblem(key, f'is missing; the shape "{self.shape}" needs it')
-        if self.rewetting_isotherm and self.rewetting_gap:
-            raise KeyProblem("rewetting_gap", "give either this or rewetting_isotherm, not both")
-        if self.shape == "sphere" and (self.radius is None) == (self.sample is None):
-            raise KeyProblem("radius", "a sphere needs either radius or sample = { mass, count }, and not both")
-        return self
 
 
 class Initial(Settings):
@@ -168,136 +70,13 @@ class Initial(Settings):
     """A bed starts at the temperatures of its probes. Name a [log](cables.md#the-log-of-the-cables), or give the
     readings from the lowest sensor up, as in `{ north = [12, 14, 19] }`. With `result`, they correct that run's
     temperatures."""
-    air_temperature: Temperature | None = None
+    air_temperature: base.Temperature | None = None
     """The air between a bed's kernels starts at this temperature. By default it starts in equilibrium with them."""
-
-
-class AirState(Settings):
-    temperature: TemperatureSignal | None = None
-    """This is the air's temperature before any heater."""
-    relative_humidity: Annotated[Signal, signal_of(Quantity(units.RELATIVE_HUMIDITY, SHARE)), DESCRIBED] | None = None
-    humidity_ratio: Annotated[Signal, signal_of(Quantity(units.HUMIDITY_RATIO, NOT_NEGATIVE)), DESCRIBED] | None = None
-    dew_point: TemperatureSignal | None = None
-    wet_bulb: TemperatureSignal | None = None
-    vapor_density: Annotated[Signal, signal_of(Quantity(units.DENSITY, NOT_NEGATIVE)), DESCRIBED] | None = None
-    equilibrium_moisture: Annotated[Signal, signal_of(base.MOISTURE), DESCRIBED] | None = None
-    """Give one of these for the air's humidity, before any heater."""
-
-    @model_validator(mode="after")
-    def _check_one_humidity(self) -> Self:
-        if len(given := [key for key in HUMIDITY_KEYS if getattr(self, key) is not None]) > 1:
-            raise KeyProblem(given[1], f"{given[0]} already gives the air's humidity; keep one of the two")
-        return self
-
-    @property
-    def humidity_key(self) -> str | None:
-        return next((key for key in HUMIDITY_KEYS if getattr(self, key) is not None), None)
-
-    @property
-    def signals(self) -> dict[str, Signal]:
-        return {key: value for key, value in self if isinstance(value, Signal)}
-
-
-def _within(kind: units.Kind, most: float, words: str) -> BeforeValidator:
-    return BeforeValidator(Quantity(kind, Limits(-most, most, words, low_allowed=True, high_allowed=True)))
-
-
-class WeatherSite(Settings):
-    """Where the weather was taken, and by how much its clock is ahead of UTC."""
-
-    latitude: Annotated[float, _within(units.NUMBER, 90, "from -90 to 90, in degrees north")]
-    longitude: Annotated[float, _within(units.NUMBER, 180, "from -180 to 180, in degrees east")]
-    utc_offset: Annotated[float, _within(units.TIME, 14 * 3600, 'from "-14 h" to "14 h"')] | None = None
-
-    @model_validator(mode="after")
-    def _check_offset_has_its_unit(self) -> Self:
-        if 0 < abs(self.utc_offset or 0) < 900:
-            raise KeyProblem("utc_offset", f'is in seconds unless it has a unit; write "{self.utc_offset:g} h"')
-        return self
-
-
-class WeatherFile(Settings):
-    file: str
-    time_column: str | int | None = None
-    temperature_column: str | int | None = None
-    humidity_column: str | int | None = None
-    wind_column: str | int | None = None
-    radiation_column: str | int | None = None
-    where: str | None = None
-    temperature_unit: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    site: WeatherSite | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _accept_a_path(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
-
-
-class Air(AirState):
-    heater: TemperatureSignal | None = None
-    """Colder air is warmed to this temperature, at the same humidity ratio. For one kernel, the energy is that of the
-    air which passes through its outline, which is far more than in a dryer."""
-    heater_rise: Annotated[Signal, signal_of(RISE), DESCRIBED] | None = None
-    heater_power: Annotated[float, BeforeValidator(Quantity(units.POWER))] | None = None
-    """One of these may replace `heater`. The air is then always warmed by this difference, as in `"5 K"`, or in a bed
-    with this power. A power needs a flow that is on or off."""
-    humidistat: Humidistat | None = None
-    """The heater gives just enough to hold the air at or below this relative humidity. `heater_rise` or `heater_power`
-    is then the most that it can give."""
-    burner: Fuel | None = None
-    """The heater is a direct flame of `"propane"`, `"natural gas"` or `"diesel"`, and adds its water to the air."""
-    chiller: Chiller | None = None
-    """Warmer air is chilled to this temperature. As a table, it also takes `reheat` and `performance`, as in
-    `{ temperature = 12, reheat = "4 K", performance = 3 }`. [These two defaults](control.md#heaters-and-chillers) are
-    estimates."""
-    velocity: Annotated[Signal, signal_of(Quantity(units.VELOCITY, FINITE)), DESCRIBED] | None = None
-    flow: Annotated[Signal, signal_of(Quantity(units.FLOW, FINITE)), DESCRIBED] | None = None
-    """Give one of these, as measured after the heater, unless a [fan's curve](#fan) decides the flow. In a bed, the
-    velocity is the flow over the plan area, and the flow may be for each bushel or tonne, as in `"1 cfm/bu"` or
-    `"10 m3/h/t"`. Zero stops the fan, and a negative value reverses it."""
-    weather: WeatherFile | None = None
-    weather_start: Any = None
-    """A [weather file](weather.md) may replace the temperature and the humidity. The run begins at the given date in
-    it."""
-    pressure: Annotated[float, BeforeValidator(Quantity(units.PRESSURE, _AIR_PRESSURE))] = STANDARD_PRESSURE
-    """The air's pressure is 101,325 Pa by default."""
-    density: Annotated[float, BeforeValidator(Quantity(units.DENSITY))] | None = None
-    specific_heat: Annotated[float, BeforeValidator(Quantity(units.SPECIFIC_HEAT))] | None = None
-    viscosity: Annotated[float, BeforeValidator(Quantity(units.VISCOSITY))] | None = None
-    conductivity: Annotated[float, BeforeValidator(Quantity(units.CONDUCTIVITY))] | None = None
-    """These constants replace the values that are computed for moist air."""
-    top: AirState | None = None
-    """With `bed.ends = "fixed"`, this table gives the temperature and the humidity at the far face."""
-
-    @property
-    def heater_key(self) -> str | None:
-        """The first of those that make a heater act."""
-        return next(
-            (key for key in ("heater", "heater_rise", "heater_power", "humidistat") if getattr(self, key)), None
-        )
-
-    @model_validator(mode="after")
-    def _check_rival_keys(self) -> Self:
-        if self.velocity and self.flow:
-            raise KeyProblem("flow", "give either this or velocity, not both")
-        if len(heaters := [key for key in ("heater", "heater_rise", "heater_power") if getattr(self, key)]) > 1:
-            raise KeyProblem(heaters[1], f"give either this or {heaters[0]}, not both")
-        if self.heater and self.humidistat:
-            raise KeyProblem("humidistat", "does not go with heater; to limit it, give heater_rise or heater_power")
-        if self.weather and (key := "temperature" if self.temperature else self.humidity_key):
-            raise KeyProblem(key, "the weather already gives this; to warm it, use heater")
-        if self.weather is None and self.weather_start is not None:
-            raise KeyProblem("weather_start", "needs weather")
-        return self
 
 
 class Target(Settings):
     moisture: Annotated[float, BeforeValidator(base.MOISTURE)] | None = None
-    temperature: Temperature | None = None
+    temperature: base.Temperature | None = None
     """The summary gives the time at which the mean first gets there, and the share of a bed that is still above it. For
     moisture it also gives the time at which the wettest grain gets there. In a [dryer](#dryer), the grain is to leave
     with this moisture."""

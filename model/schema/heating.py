@@ -1,4 +1,4 @@
-"""The tables of a case file that describe infrared and microwaves."""
+"""The tables of a case file that describe infrared, microwaves and a fluidized bed."""
 
 import math
 from typing import Annotated
@@ -11,6 +11,7 @@ from ..materials.laws import Varying
 from ..materials.properties import law_reader
 from ..reading import base
 from ..reading.base import NOT_NEGATIVE, Limits, Quantity, Settings
+from .bed import Porosity
 
 _DEPTH = Limits(1e-6, math.inf, 'at least "1 um", or inf', low_allowed=True, high_allowed=True)
 
@@ -32,3 +33,11 @@ class Microwave(Settings):
     """The power falls off over this depth. The default is `inf`."""
     loss_factor: Annotated[float | Varying, PlainValidator(law_reader(Quantity(units.NUMBER))), SerializeAsAny()] = 1.0
     """It is spread in proportion to this too, which may vary as a property does."""
+
+
+class Fluidized(Settings):
+    mass: base.Mass
+    area: Annotated[float, BeforeValidator(Quantity(units.AREA))]
+    """This much grain is loaded on a floor of this area."""
+    porosity: Porosity = 0.45
+    """The grain begins to lift at this porosity. The default of 0.45 is an estimate."""

@@ -148,8 +148,9 @@ def _is_unit_cell(cell: str) -> bool:
 
 def _header(header_rows: list[Row], index: int) -> Header:
     name, *below = [row.cell(index).lstrip("#").strip() or row.cell(index) for row in header_rows] or [""]
-    stated = " ".join(Header(name).remarks).split()  # A row of units may repeat them.
-    units = [cell if cell[0] in "([" else f"({cell})" for cell in below if cell and cell.strip("()[]") not in stated]
+    stated = set(" ".join(Header(name).remarks).split())  # A row of units may repeat them.
+    further = [cell for cell in below if not set(cell.strip("()[]").split()) <= stated]
+    units = [cell if cell[0] in "([" else f"({cell})" for cell in further]
     if not name and below and not is_unit(first := next(filter(None, below), "")):
         name, units = first, units[1:]
     return Header(" ".join(" ".join([name, *units]).split()))

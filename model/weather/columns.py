@@ -4,7 +4,7 @@ import re
 
 from .. import units
 from ..errors import InputError
-from ..schema.general import WeatherFile
+from ..schema.air import WeatherFile
 from ..tables import choice
 from ..tables.download import Reading
 from ..tables.layout import Column, Table

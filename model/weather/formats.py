@@ -14,7 +14,7 @@ import numpy as np
 from ..air.moist import saturation_over_water
 from ..arrays import Floats, Integers
 from ..errors import InputError, quoted
-from ..schema.general import WeatherFile
+from ..schema.air import WeatherFile
 from ..tables.download import RADIATIONS, Reading, Site, number_in, zone_name
 from ..tables.opening import read_content, read_grid, table_of
 from ..tables.sheets.cells import CLOCK, sample

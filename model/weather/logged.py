@@ -12,7 +12,7 @@ from ..air import moist
 from ..air.moist import saturation_over_water
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from ..schema.general import WeatherFile
+from ..schema.air import WeatherFile
 from ..tables import choice
 from ..tables.download import ENDS_INTERVAL, RADIATIONS, Reading, Site
 from ..tables.labelling import column_unit

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Integers
 from ..errors import InputError, quoted
 from ..reading.dates import NO_YEAR
-from ..schema.general import WeatherFile
+from ..schema.air import WeatherFile
 from ..tables.download import Reading, Site
 from ..tables.sheets.clock import DAY, EPOCH
 from .dates import MONTHS, Calendar, Moment, lasting, parsed

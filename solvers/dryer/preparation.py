@@ -13,9 +13,10 @@ from ...model.case.air.stream import AirStream, OperatingPoint
 from ...model.case.case import Case
 from ...model.case.display import display_of
 from ...model.errors import quoted
+from ...model.schema.air import HUMIDITY_KEYS
 from ...model.schema.bed import Bed as BedSettings
 from ...model.schema.dryer import Section
-from ...model.schema.general import HUMIDITY_KEYS, Target
+from ...model.schema.general import Target
 from ...model.severity import Alarm, Remark
 from ..bed.air.lifting import lifting_warning
 from ..bed.answers.costs import check_prices

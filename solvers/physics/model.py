@@ -13,7 +13,7 @@ from ...model import units
 from ...model.errors import InputError, quoted, suggestion
 from ...model.reading.base import FINITE, Quantity
 from ...model.reading.extensions import AddedIsotherm, AddedProperty, Extensions, checked_name
-from ...model.schema.general import Grain, Layer
+from ...model.schema.grain import Grain, Layer
 from ...model.schema.variables import variable_name
 from ..tracing.expressions import Expression
 from ..tracing.symbols import Recording

@@ -10,7 +10,7 @@ from ...model.case.case import Case
 from ...model.case.timetable import run_start
 from ...model.errors import InputError, cause_of
 from ...model.reading.keys import flattened
-from ...model.schema.general import HUMIDITY_KEYS, WeatherFile
+from ...model.schema.air import HUMIDITY_KEYS, WeatherFile
 from ...model.schema.plant.monitor import Forecast, Strategy
 from ...model.tables.sheets.clock import DAY, EPOCH
 from ...model.weather.period import whole_record

@@ -48,6 +48,7 @@ STRESSED |= {"solver": {"degree": 2, "tolerance": 0.05}, "surface.mass_transfer"
         (COLUMN, {"bed.model": "cells", "bed.cells": 2, "output.fields": True}, (3,)),
     ],
 )
+@pytest.mark.long
 def test_any_number_of_ranks_gives_the_same_result(tmp_path, base, changes, counts):
     path = case_file(tmp_path, changes, base)
     alone = grainfem.run(path)
@@ -172,6 +173,7 @@ STORED |= {
         (SPHERE, SLOW_KERNEL, (1, 2), signal.SIGTERM, ("largest_strain", "share_past_strength", "steps")),
     ],
 )
+@pytest.mark.long
 def test_a_killed_run_resumes_on_other_ranks(tmp_path, base, changes, ranks, number, keys):
     path, folder = case_file(tmp_path, changes, base), tmp_path / "out"
     unbroken = grainfem.run(path)
@@ -213,6 +215,7 @@ sys.stdout.write(f"{sizes[-1] / sizes[299]} ")
 """
 
 
+@pytest.mark.long
 def test_memory_levels_off_over_a_thousand_solves(tmp_path):
     path = case_file(tmp_path, {"grain.layers": [{"name": "core", "extent": 0.5}, {}], "output.fields": False})
     # Through mpirun, since a child of pytest would start at pytest's own peak memory, which hides any growth.

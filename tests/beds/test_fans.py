@@ -51,6 +51,7 @@ def test_of_two_crossings_the_larger_flow_is_taken():
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.long
 def test_over_a_duct_the_runs_own_pressure_lies_on_the_fans_curve(tmp_path, ranks):
     succeeded("run", case_file(tmp_path, DUCT, BIN), "-o", tmp_path / "out", "--report", ranks=ranks)
     summary = grainfem.open_result(tmp_path / "out").summary

@@ -9,11 +9,12 @@ from invariants import breaches, typed_keys
 import grainfem
 from grainfem.model.reading.documents import parse_value
 
-SEEDS = (0, 1, 2, 3, 4, 9, 16, 21, 22, 27, 29, 100, 239, 241, 269, 453, 463, 470, 439, 519, 8, 14, 20, 40, 44)
+SEEDS = (0, 1, 2, 3, 9, 16, 21, 22, 27, 29, 241, 269, 453, 463, 470, 8, 20)
+LONG_SEEDS = (4, 14, 40, 44, 100, 239, 439, 519)
 _EXAMPLE = re.compile(r"(?:as in|for example,) (.+)$")
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *(pytest.param(seed, marks=pytest.mark.long) for seed in LONG_SEEDS)])
 def test_no_invariant_is_broken(seed, tmp_path):
     assert breaches(seed, tmp_path) == []
 

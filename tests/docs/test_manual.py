@@ -22,6 +22,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+@pytest.mark.long
 def test_its_commands_run(page, tmp_path):
     for name, text in blocks(page, "toml") + blocks(page, "csv") + blocks(page, "python"):
         if name:
@@ -115,6 +116,7 @@ COMMANDS = "".join(text for page in PAGES for _, text in blocks(page, "sh"))
 
 
 @pytest.mark.parametrize("name", [name for name in examples() if f"grainfem run {name}.toml" not in COMMANDS])
+@pytest.mark.long
 def test_every_example_that_no_page_runs_does_run(name, tmp_path):
     case = grainfem.load(grainfem.new(name, tmp_path))
     # The first tenth of each, loosely: the benchmarks and the validation suite see to accuracy.

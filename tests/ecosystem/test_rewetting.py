@@ -33,6 +33,7 @@ def equilibrium(activity, a=2.3007e-5):
         {"bed": {"shape": "column", "height": 0.05}},
     ],
 )
+@pytest.mark.long
 def test_each_way_ends_on_its_own_isotherm(changes):
     result = run(changes | {"grain.rewetting_isotherm": ISOTHERM | {"a": 2.6e-5}}, LAYER)
     ends = [equilibrium(0.4), equilibrium(0.8, 2.6e-5), equilibrium(0.4)]

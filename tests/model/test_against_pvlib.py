@@ -10,7 +10,7 @@ import pytest
 from pvlib import iotools
 
 import grainfem
-from grainfem.model.schema.general import WeatherFile
+from grainfem.model.schema.air import WeatherFile
 from grainfem.model.tables.download import Reading
 from grainfem.model.weather import sun
 from grainfem.model.weather.formats import read_record

@@ -81,6 +81,7 @@ def test_a_spike_a_late_front_and_a_stuck_sensor_are_no_hot_spots(store, tmp_pat
     }
 
 
+@pytest.mark.long
 def test_a_forecast_goes_on_from_the_last_readings_in_each_year(store, tmp_path):
     strategies = [{"name": "idle", "control": "off"}, {"name": "nights", "control": {"hours": [0, 3]}}]
     forecast = {"monitor.forecast": {"end": "20 d", "strategies": strategies}}
@@ -100,6 +101,7 @@ def test_a_forecast_goes_on_from_the_last_readings_in_each_year(store, tmp_path)
     assert grainfem.export(tmp_path / "out").is_file()
 
 
+@pytest.mark.long
 def test_a_bin_starts_from_its_log_on_the_day_that_it_starts(store, tmp_path):
     log = write_log(tmp_path / "log.csv", range(DAYS + 1), store[1])
     start = {"initial": {"cables": str(log), "moisture": 0.15}, "air.weather_start": stamp(30), "time": {"end": DAY}}

@@ -100,6 +100,7 @@ def test_the_weather_and_the_controller_go_on_where_they_were(tmp_path):
     assert_alike(whole, second)
 
 
+@pytest.mark.long
 def test_a_state_from_two_ranks_starts_a_run_on_one_and_the_other_way_round(tmp_path):
     fixed = BIN | {"solver": {"mesh_size": 0.3}, "physics": ["heat"], "time": {"end": "10 h"}}
     first, second = (

@@ -61,6 +61,7 @@ def test_a_case_and_its_material_give_the_same_columns_and_answers(folder, name)
     assert set(SURFACE["check"][name]) <= grainfem.check(f"{name}.toml").keys()
 
 
+@pytest.mark.long
 def test_a_fixed_mesh_over_a_duct_is_nearer_the_truth_than_it_was(folder):
     old, new = grainfem.open_result(RELEASED / "bin"), grainfem.run("bin.toml")
     fine = grainfem.run(grainfem.load("bin.toml").with_values({"solver.mesh_size": None, "solver.tolerance": 1e-3}))

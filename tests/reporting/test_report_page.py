@@ -70,6 +70,7 @@ def test_it_is_readable_offline_and_without_errors(browser, reports, name, width
     assert not faults
 
 
+@pytest.mark.long
 def test_a_bins_page_has_the_weather_above_the_grain_on_one_calendar(browser, reports):
     page, faults = opened(browser, reports["bin"])
     assert page.locator("h1").inner_text() == HOSTILE
@@ -99,6 +100,7 @@ def test_it_prints_whole(browser, reports):
     assert page.locator("details[open]").count() == page.locator("details").count() and not faults
 
 
+@pytest.mark.long
 def test_a_year_of_hours_stays_under_ten_megabytes(browser, tmp_path):
     weather = downloads.rows(lambda time, h: f"{time},{downloads.celsius(h):.1f},70", count=8761)
     (tmp_path / "year.csv").write_text("time,T (°C),RH (%)\n" + weather)

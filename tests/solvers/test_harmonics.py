@@ -51,6 +51,7 @@ def test_the_reduced_matrices_are_those_of_dolfinx_among_the_functions():
         PROFILE | VARYING | {"surface.heat_transfer": np.inf},
     ],
 )
+@pytest.mark.long
 def test_harmonics_give_what_all_the_nodes_give(changes):
     few, every = run(ELLIPSOID | changes), run(ELLIPSOID | changes | ALL_NODES)
     assert few.summary["cells"] < every.summary["cells"] and few.summary["status"] == "ok"

@@ -65,6 +65,7 @@ def test_no_answer_depends_on_the_rows_or_on_how_long_the_run_goes_on(document, 
 @given(
     cases(), st.sampled_from(["conductivity", "diffusivity", "specific_heat", "youngs_modulus"]), st.floats(0.3, 0.95)
 )
+@pytest.mark.long
 def test_the_same_case_in_other_words_gives_the_same_answers(document, name, extent):
     grain, plain = document["grain"], run({}, document)
     rewordings = [
@@ -120,6 +121,7 @@ BED_KEYS = {"bed.conductivity": (0.1, 0.2), "bed.dispersion": (1e-4, 2e-4), "bed
     st.booleans(),
     st.randoms(use_true_random=False),
 )
+@pytest.mark.long
 def test_each_key_changes_the_result_or_draws_a_warning(physics, is_sorbing, is_bed, random):
     keys = KEYS | (BED_KEYS if is_bed else {})
     base = {"physics": physics, "grain": {"shape": "sphere", "radius": 0.002}, "time": {"end": 300, "outputs": [300]}}

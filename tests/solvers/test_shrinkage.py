@@ -165,6 +165,7 @@ def test_the_stress_follows_the_logarithm_of_the_volume():
 
 
 @pytest.mark.parametrize("more", [{}, {"bed": {"shape": "column", "height": 0.01}}], ids=["alone", "in a column"])
+@pytest.mark.long
 def test_a_crop_shrinks_with_relaxing_stress_much_as_it_swells_when_rigid(more):
     rice = {
         "physics": ["heat", "moisture", "stress", "relaxation"],

@@ -20,6 +20,7 @@ KEY = "time_to_target_moisture_range"
 
 
 @pytest.mark.parametrize("changes", [{}, PASSES | {"solver.tolerance": 0.01}, BED], ids=["steady", "passes", "bed"])
+@pytest.mark.long
 def test_it_is_that_of_grain_whose_diffusivity_has_the_studies_spread(changes):
     changes = changes | {"time.until": "mean_moisture < 0.155"}
     result, entry = run(changes, LAYER), grainfem.materials("wheat")["grain.diffusivity"]

@@ -59,6 +59,7 @@ def test_a_row_of_small_ducts_takes_the_pressure_of_its_images():
         bed({"shape": "bag", "width": 3, "height": 1.6, "length": 5}),
     ],
 )
+@pytest.mark.long
 def test_the_air_that_leaves_has_spent_the_volume_over_the_flow(changes):
     summary = airflow(changes)
     assert summary["air_balance"] < 1e-4

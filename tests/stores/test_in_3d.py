@@ -28,6 +28,7 @@ def same_in_both(flat, solid, base, tolerance, skip=()):
     return first, second
 
 
+@pytest.mark.long
 def test_a_cored_hopper_of_wheat_is_the_same_in_3d():
     shape = BIN | {"hopper": 0.8, "peak": -0.3, "inlets": [{"side": "floor", "to": 1.0}], "anisotropy": 0.6}
     flat = {"bed": shape | {"wall": WALL}, "probes": [PROBE]}
@@ -109,6 +110,7 @@ def test_two_ranks_give_the_same_and_each_writes_its_own_piece(tmp_path):
 
 
 @pytest.mark.parametrize("kind", [{"hexahedra": True, "size": 0.6}, {"order": 2, "scale": 1000}])
+@pytest.mark.long
 def test_a_mesh_of_ones_own_gives_what_the_same_shed_does(tmp_path, kind):
     own = write_box(tmp_path / "shed.msh", **kind)
     slow = {"air.flow": 0.03, "time": {"end": "4 d", "every": "2 d"}, "solver.tolerance": 0.02, "bed.wall": WALL}

@@ -99,6 +99,7 @@ def test_the_model_for_stores_is_refused_where_it_cannot_serve(changes, told):
         run(changes | {"solver.method": "store"}, COLUMN)
 
 
+@pytest.mark.long
 def test_a_bin_under_weather_agrees_with_finite_volumes():
     found = random_bins.trial(0, tolerance=5e-3)
     assert found.is_met and found.error < 2e-3 and found.reference_error < 2e-3

@@ -31,6 +31,7 @@ def test_starts_ten_times_off_give_the_same_answer(tmp_path, factors):
     assert grainfem.fit(case(FIT | start), curve(tmp_path / "a.csv")).values == pytest.approx(TRUTH, rel=1e-4)
 
 
+@pytest.mark.long
 def test_the_intervals_cover_the_truth_95_times_in_100(tmp_path):
     fitted, covered = case(FIT | {"solver.tolerance": 1e-3}), []
     for seed in range(200):

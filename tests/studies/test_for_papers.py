@@ -183,6 +183,7 @@ def test_the_methods_hold_the_terms_that_acted_and_the_users_own(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("cases/*.toml")), ids=lambda path: path.stem)
+@pytest.mark.long
 def test_every_examples_equations_can_be_typeset(path):
     loaded = {"initial": {"temperature": 60, "moisture": 0.2}} if "\nresult = " in path.read_text() else {}
     found = methods_record(simulation_of(grainfem.load(path, loaded)))

@@ -109,6 +109,7 @@ DRYER["sections"] = [{"name": "hot", "flow": "cross", "length": 2, "air": {"heat
     ],
     ids=["kernel", "layers", "bed", "dryer"],
 )
+@pytest.mark.long
 def test_with_no_parameters_it_varies_the_crops_estimates(changes):
     found, centre = grainfem.uncertainty(case(changes, WHEAT)), run(changes, WHEAT)["mean_moisture"][-1]
     answer = found.summary["answers"]["mean_moisture"]

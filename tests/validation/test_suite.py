@@ -11,6 +11,7 @@ from grainfem.validation.suite import GROUPS
 
 
 @pytest.mark.parametrize("group", [name for name in GROUPS if name != "layers"])
+@pytest.mark.long
 def test_every_group_passes(group):
     checks = grainfem.validate(None, group).summary["checks"]
     assert checks and [check for check in checks if not check["passed"]] == []
@@ -43,6 +44,7 @@ def test_a_crop_that_dries_wrongly_is_a_miss_however_wide_its_range(monkeypatch)
 
 
 @pytest.mark.parametrize("seed", [164, 269])
+@pytest.mark.long
 def test_beds_whose_first_two_levels_agree_on_something_wrong(seed):
     """In one the air's first front seems to warm the grain, and in the other the kernels' centre lags."""
     found = nonlinear_cases.trial(seed)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from ...air import moist
 from ...air.signals import Signal
-from ...schema.general import HUMIDITY_KEYS, Air
+from ...schema.air import HUMIDITY_KEYS, Air
 from ...schema.plant.conditioning import WATER_OF_FLAME
 from ..case import Case
 from .stream import MOIST_RANGE, AirStream, OperatingPoint, beyond_moist_range, stream_of

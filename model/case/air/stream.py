@@ -10,7 +10,7 @@ from ...air import moist
 from ...air.signals import MAX_BREAKS, Signal, higher, lower, raised, sampled
 from ...arrays import Floats
 from ...errors import InputError
-from ...schema.general import Air, AirState
+from ...schema.air import Air, AirState
 from ...schema.plant.conditioning import WATER_OF_FLAME, Chiller
 from ..case import Case
 
