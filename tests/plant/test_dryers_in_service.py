@@ -105,7 +105,7 @@ def test_what_cannot_work_is_refused(changes, words):
 
 def test_a_fit_finds_the_airflow_from_a_plants_runs(tmp_path):
     settings_typed = f"Wet (% wb);throughput (t/h);{AIR}.temperature (°F)"
-    lines = [f"Date;{settings_typed};Dry (% wb);hot.exhaust_temperature (°C);Shift", ";%;t/h;°F;% wb;°C;-"]
+    lines = [f"Date;{settings_typed};Dry (% wb);hot.exhaust_temperature (°C);Shift", ";%;t/h;°F;% wb;°C;"]
     for day, (wet, rate, air) in enumerate([(22, 1.5, 185), (25, 1.2, 200), (19, 2.0, 160), (21, 1.8, 210)], 1):
         settings = {
             "initial.moisture": f"{wet} % wb",
