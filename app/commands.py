@@ -21,7 +21,7 @@ from grainfem.reporting.text import studies as texts
 from grainfem.reporting.text import wording
 from grainfem.reporting.text.airflow import AirflowPresenter
 from grainfem.reporting.text.answers import presenter_of
-from grainfem.reporting.text.estimates import estimate_rows, law_rows, residual_sentences
+from grainfem.reporting.text.estimates import estimate_rows, law_rows, residual_sentences, run_rows
 from grainfem.terminal import paragraphs, progress_bar, say, table, tell, warn
 
 if TYPE_CHECKING:
@@ -167,7 +167,7 @@ def fit(arguments: Namespace) -> int:
     summary = result.summary
     for curve in summary["curves"]:
         say("\n  ".join([curve["label"], *curve["notes"]]) + "\n")
-    for rows in filter(None, (law_rows(summary), estimate_rows(summary))):
+    for rows in filter(None, (run_rows(summary, result.curves), law_rows(summary), estimate_rows(summary))):
         table(rows)
     say(residual_sentences(summary))
     _finish(arguments, folder, summary)
@@ -193,7 +193,7 @@ def monitor(arguments: Namespace) -> int:
 
 
 def kinetics(arguments: Namespace) -> int:
-    from grainfem.reporting.text.kinetics import arrhenius_sentence, overview_rows, ranking_rows
+    from grainfem.reporting.text.kinetics import arrhenius_sentence, overall_sentence, overview_rows, ranking_rows
 
     options = {name: getattr(arguments, name) for name in KINETICS_OPTIONS}
     for name in (name for name in FOR_EACH_RUN if options[name]):
@@ -210,7 +210,7 @@ def kinetics(arguments: Namespace) -> int:
         say("\n  ".join(map(wording.printable, [run["label"], *run["notes"]])) + "\n")
         table(ranking_rows(run))
     table(overview_rows(summary))
-    if sentence := arrhenius_sentence(summary):
+    for sentence in filter(None, (overall_sentence(summary), arrhenius_sentence(summary))):
         say(sentence)
     _finish(arguments, folder, {"warnings": [*map(with_flags, summary["warnings"])]})
     return 0
@@ -244,7 +244,7 @@ def sweep(arguments: Namespace) -> int:
     result, folder = _study(arguments, "-sweep", api.sweep, grid=grid)
     summary = result.summary
     table(sweep_rows(summary, stored_display(summary)))
-    say(wording.sweep_sentence(summary))
+    say(f"{wording.sweep_sentence(summary)}\nsweep.csv is in SI units, and grainfem export gives it in yours.")
     _finish(arguments, folder, summary, most=10)
     return int(summary["failed"] > 0)
 

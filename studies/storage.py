@@ -50,7 +50,7 @@ def write_table(path: Path, rows: list[dict[str, Any]]) -> None:
 
 def write_fit(result: "FitResult", staging: Path) -> None:
     write_json(staging / "fit.json", result.summary)
-    heading = "The case with its fitted values; their uncertainty is in fit.json."
+    heading = "The case with its fitted values, in SI units; their uncertainty is in fit.json."
     if unknown := [name for name, value in result.values.items() if value is None]:
         heading += f"\n# The data did not determine {', '.join(unknown)}: the values here are one set of many that fit."
     case = result.case.with_values({"uncertainty.fit": str(staging.parent.resolve())})

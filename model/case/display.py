@@ -23,6 +23,7 @@ SYSTEMS = ("auto", "si", "metric", "us")
 STRESS = Kind("stress", "Pa", '"2 MPa"')
 HEAT = Kind("heat", "J", '"90 MJ"')
 HEAT_FLOW = Kind("flow of heat", "W", '"900 kW"')
+BULK_FLOW = Kind("flow of grain by volume", "m^3/s", '"500 bu/h"')
 BULK_VOLUME = Kind("volume of grain", "m^3", '"80 m^3"')
 COST_PER_MASS = Kind("cost of a mass of grain", "", "0.005")
 WARMING = Kind("difference of temperature", "K", '"2 K"')
@@ -40,6 +41,7 @@ _METRIC: _Choices = _SI | {
     units.MASS: (("t", 1e3, 1e4), ("kg", 1, 1), ("g", 1e-3, 1e-3), ("mg", 1e-6, 0)),
     units.FLOW: (("m³/h", 1 / 3600, 0),),
     units.MASS_FLOW: (("t/h", 1 / 3.6, 1 / 3.6), ("kg/h", 1 / 3600, 0)),
+    BULK_FLOW: (("m³/h", 1 / 3600, 0),),
     HEAT_FLOW: (("kW", 1e3, 1e3), ("W", 1, 0)),
     units.FLOW_PER_MASS: (("m³/(h t)", 1 / 3.6e6, 0),),
     units.POWER: (("kW", 1e3, 1e3), ("W", 1, 0)),
@@ -58,6 +60,7 @@ _US: _Choices = _METRIC | {
     units.AREA: (("ft²", FOOT**2, 0.01), ("in²", INCH**2, 0)),
     units.VOLUME: (("ft³", FOOT**3, 1e-3), ("in³", INCH**3, 0)),
     BULK_VOLUME: (("bu", BUSHEL, 0),),
+    BULK_FLOW: (("bu/h", BUSHEL / 3600, 0),),
     units.MASS: (("lb", POUND, 0),),
     units.FLOW: (("cfm", CFM, 0),),
     units.FLOW_PER_VOLUME: (("cfm/bu", CFM / BUSHEL, 0),),
@@ -104,8 +107,8 @@ class Unit:
         decimals = digits - 1 - leading if self.most_decimals is None else self.most_decimals + max(digits - 3, 0)
         if spread := abs(float(self(value + error)) - shown) if math.isfinite(error) else abs(shown) / 20:
             decimals = min(decimals, max(-math.ceil(math.log10(spread)), -leading))
-            # A single digit may be further off than the error is.
-            decimals += decimals == -leading and abs(round(shown, decimals) - shown) > max(spread, abs(shown) / 10)
+            # A single digit may be so far off that other answers seem to contradict it.
+            decimals += decimals == -leading and abs(round(shown, decimals) - shown) > abs(shown) / 20
         if self.most_decimals is None and not -4 <= leading < 10:
             return f"{shown:.{decimals + leading}e}"
         return f"{round(shown, decimals) + 0.0:,.{max(decimals, 0)}f}" if shown or self.most_decimals else "0"
@@ -137,6 +140,8 @@ class Display:
     # That of the prices, and the amount of grain that they are for, with its mass.
     currency: str | None = None
     traded: tuple[str, float] = ("t", 1000.0)
+    # The amount that the fuel is priced for, and its energy.
+    fuel: tuple[str, float] | None = None
     # The user's own, with their units.
     variables: Mapping[str, str] = field(default_factory=dict)
     properties: Mapping[str, str] = field(default_factory=dict)
@@ -198,6 +203,7 @@ class Display:
             {"start": self.calendar.start.isoformat(), "has_year": self.calendar.has_year} if self.calendar else {}
         )
         others |= {"traded": list(self.traded)} if self.currency is not None else {}
+        others |= {"fuel": list(self.fuel)} if self.fuel else {}
         others |= {key: dict(value) for key, value in vars(self).items() if isinstance(value, Mapping) and value}
         return {key: value for key, value in vars(self).items() if isinstance(value, str)} | others
 
@@ -206,7 +212,7 @@ def stored_display(summary: Mapping[str, Any]) -> Display:
     """Results of the first release have none, and are shown in metric units."""
     found = dict(summary.get("display", {}))
     start, has_year = found.pop("start", None), found.pop("has_year", True)
-    found |= {"traded": tuple(found["traded"])} if "traded" in found else {}
+    found |= {key: tuple(found[key]) for key in ("traded", "fuel") if key in found}
     return Display(**found, calendar=Calendar(datetime.datetime.fromisoformat(start), has_year) if start else None)
 
 
@@ -236,6 +242,7 @@ def display_of(case: Case) -> Display:
     properties = {name: added.quantity.kind.unit for name, added in case.origin.extensions.properties.items()}
     chosen = replace(as_typed.in_system(case.output.units), variables=variables, properties=properties)
     ecosystem = dict(ecosystem_units(case.origin.document))
+    chosen = replace(chosen, fuel=case.prices.fuel_unit if case.prices else None)
     return replace(
         chosen, ecosystem=ecosystem, calendar=calendar, currency=currency, traded=_traded_unit(case, chosen.system)
     )

@@ -42,7 +42,7 @@ class Surrounding(Settings):
     """What lies beyond a bed's wall, its top or its floor."""
 
     heat_transfer: Annotated[float | str, _or_word("wind", lambda given, _: _TRANSFER(given))]
-    """The coefficient is in W/(m² K). `"wind"` takes it from the weather's wind."""
+    """The coefficient is in W/(m² K). `"wind"` takes it from the weather's wind, for a floor only if it is a hopper."""
     temperature: Annotated[
         Signal | str | None,
         _or_word("ground", signal_of(base.TEMPERATURE).func),

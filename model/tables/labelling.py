@@ -81,10 +81,10 @@ def _check_unread(table: Table, column: Column, kind: Kind, given: str | None, k
     """Refuse to assume a unit where the file seems to name another."""
     header, line = column.header, table.header_line
     remarks = [remark for remark in header.remarks if without_basis(remark) and not remark.isdigit()]
-    signs = re.findall(r"%|°\w", header.name)
+    signs = re.findall(r"%|°\w", re.sub(r"\d ?°\w", "", header.name))  # "At 50 °C" names the run.
     if foreign := [text for text in remarks + signs if is_unit(text)]:
         raise _foreign_unit(column, foreign[0], kind, line)
-    if given or kind == RATIO:  # A ratio in per cent shows by its size.
+    if given is not None or kind == RATIO:  # A ratio in per cent shows by its size.
         return
     if remarks:
         raise InputError(f"{quoted(remarks[0])} in {column} is not a known unit; {example(kind, key)}", line=line)

@@ -216,6 +216,7 @@ def write_result(folder: Path, outcome: Outcome, summary: dict[str, Any], comm: 
         write_json(folder / "summary.json", summary)
 
     on_root(comm, write_records)
+    summary["timings"] = comm.bcast(summary["timings"])  # Each rank knows the folder for its own by them.
     _log.info("results written in %.2f s", clock.perf_counter() - started)
 
 

@@ -1,6 +1,7 @@
 """Plots of histories, drawn without a screen."""
 
 import csv
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -17,6 +18,8 @@ from ...model.columns import column_named
 from ..text.wording import duration, kind_of, labelled, time_unit
 
 FORMATS = ("png", "svg")
+# With a colour of their own. As many more are dashed.
+_MOST_LINES = 10
 
 
 def new_figure(rows: int = 1, columns: int = 1, height: float = 3.2, **layout: Any) -> tuple[Figure, list[Any]]:
@@ -60,15 +63,22 @@ def by_quantity(history: Mapping[str, Floats], display: Display) -> dict[str, li
     return groups
 
 
-def history_figure(history: Mapping[str, Floats], display: Display, title: str = "") -> Figure:
-    """One panel for each kind of quantity."""
+def history_figure(
+    history: Mapping[str, Floats], display: Display, title: str = "", switches: Sequence[float] = ()
+) -> Figure:
+    """One panel for each kind of quantity. The fan is drawn by its `switches`, since the rows miss short spells."""
     groups = by_quantity(history, display)
     figure, axes = new_figure(len(groups), height=2.8, sharex=True)
     unit, length = time_unit(float(history["time"][-1]))
     for panel, (kind, names) in zip(axes, groups.items(), strict=True):
         shown = display.unit(kind_of(names[0], display), [history[name] for name in names])
-        for index, name in enumerate(names[:20]):
-            style = ("-", "--")[index // 10] + "o" * (len(history["time"]) < 20)
+        if len(names) > _MOST_LINES:  # A cable has several such columns for each sensor.
+            names = [name for name in names if not re.search(r"\.(air|center|surface)_(temperature|moisture)$", name)]
+        if kind == "fan" and switches:
+            edges = np.array([0, *switches, history["time"][-1]]) / length
+            panel.stairs(np.arange(len(switches) + 1) % 2, edges, fill=True)
+        for index, name in enumerate(() if kind == "fan" and switches else names[: 2 * _MOST_LINES]):
+            style = ("-", "--")[index // _MOST_LINES] + "o" * (len(history["time"]) < 20)
             panel.plot(history["time"] / length, shown(history[name]), style, markersize=3, label=literal(name))
         panel.set_ylabel(labelled(names[0] if len(names) == 1 else kind, shown.name))
         low, high = panel.get_ylim()

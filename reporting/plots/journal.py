@@ -82,7 +82,7 @@ def curves_figure(source: Result | Path, columns: Sequence[str]) -> Figure:
     for name in (name for name in columns if name not in history):
         raise InputError(f"this result has no column {quoted(name)}; {suggestion(name, history)}", key="columns")
     shown = {name: history[name] for name in ("time", *(columns or history))}
-    figure = history_figure(shown, stored_display(source.summary))
+    figure = history_figure(shown, stored_display(source.summary), switches=source.summary.get("fan_switches", ()))
     for panel in (panel for panel in figure.axes if panel.get_legend()):
         lines, labels = panel.get_legend_handles_labels()
         panel.legend(lines, [label.replace("_", " ") for label in labels], frameon=False)
@@ -100,7 +100,7 @@ def _of_study(path: Path, summary: dict[str, Any], columns: Sequence[str]) -> Fi
         return fit_figure(summary, [{name: values[rows] for name, values in stored.items()} for rows in of_curves])
     drawn = {"convergence.json": convergence_figure, "isotherms.json": isotherm_figure, "sweep.json": sweep_figure}
     if path.name not in drawn:
-        raise InputError("has its figure beside it already, and cannot draw it again", path)
+        raise InputError("has its figures beside it already; those that are SVG files take any size", path)
     return drawn[path.name](summary)
 
 

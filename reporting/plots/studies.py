@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...model import units
 from ...model.arrays import Floats
 from ...model.case.display import Display, stored_display
 from ..text.wording import kind_of, labelled, settings_name, time_unit
@@ -17,7 +18,7 @@ _MAIN_COLUMNS = ("mean_temperature", "mean_moisture", "max_tensile_stress", "out
 _SWEPT = (
     "last_front_time", "starved_share",
     "throughput", "stop_time", "time_to_target_moisture", "time_to_target_temperature", "worst_storage_used", "cost",
-    "energy_per_water", "hottest_grain",
+    "cost_per_mass", "energy_per_water", "hottest_grain",
     "peak_tension", "mean_temperature", "mean_moisture", "outlet_temperature", "center_temperature",
     "center_moisture", "pressure_drop",
 )  # fmt: skip
@@ -30,7 +31,8 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
     unit, length = time_unit(max(float(curve["time"][-1]) for curve in curves))
     # A dryer's runs have no order, and so no line through them.
     is_by_run = "dryer" in summary["case"]
-    along, length, line = ("run", 1.0, "_") if is_by_run else (f"time on the data's clock, {unit}", length, "-")
+    along, length, line = ("run", 1.0, "_") if is_by_run else (f"time, {unit}", length, "-")
+    in_several_airs = len({about.get("air_temperature") for about in summary["curves"]} - {None}) > 1
     for index, (about, curve) in enumerate(zip(summary["curves"], curves, strict=True)):
         main, below = axes[kinds.index(kind_of(about["observe"])) :: len(kinds)]
         shown = stored_display(summary).unit(kind_of(about["observe"]))
@@ -39,7 +41,8 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
         dots = {"color": colour, "markersize": 4 if len(times) < 300 else 1, "alpha": 0.6}
         dots["rasterized"] = len(times) > 2000
         marker = "os^vD<>"[index % 7]
-        main.plot(times, measured, marker, label=literal(about["label"]), **dots)
+        air = in_several_airs and stored_display(summary).as_given(about["air_temperature"], units.TEMPERATURE)
+        main.plot(times, measured, marker, label=literal(f"{air}, {about['label']}" if air else about["label"]), **dots)
         label = "fitted" if index == len(curves) - 1 else None
         main.plot(times, fitted, line, color="black", linewidth=1, markersize=12, label=label)
         if "low95" in curve and not is_by_run:
@@ -111,6 +114,8 @@ def sweep_figure(summary: Mapping[str, Any]) -> Figure:
     answers = [*(f"mean_{name}" for name in display.variables), *display.harms[:2], *_SWEPT]
     answers = [name for name in answers if any(name in row for row in rows)]
     answers = [name for name in answers if f"dryer.{name}" not in summary["keys"]]
+    if display.system == "us" and any("volume_throughput" in row for row in rows):
+        answers = ["volume_throughput" if name == "throughput" else name for name in answers]
     numbers = {name: np.array([row.get(name) for row in rows], dtype=float) for name in answers}
     varying = [name for name, values in numbers.items() if len(np.unique(values[np.isfinite(values)].astype("f4"))) > 1]
     names = (varying or answers)[:4] or ["point"]

@@ -28,7 +28,10 @@ _MOST_CURVES = 150  # on a page, as the charts limit them
 def run_sections(folder: Path, staging: Path, summary: dict[str, Any], display: Display) -> list[Section]:
     result = read_result(folder)
     presenter = presenter_of(summary, as_drawn(result.history, summary), stored_air(folder), display)
-    save(history_figure(presenter.history, display), staging / "history")
+    save(
+        history_figure(presenter.history, display, switches=presenter.summary.get("fan_switches", ())),
+        staging / "history",
+    )
     answers = Section("Answers", answers=presenter.answers(), warnings=serious(summary))
     bodies: dict[type, Any] = {KernelPresenter: _of_kernel, BedPresenter: _of_bed, DryerPresenter: _of_dryer}
     left_out = Section("Left out, though it may matter", notes=summary.get("left_out", ()))

@@ -17,7 +17,7 @@ from ..text import studies as texts
 from ..text import wording
 from ..text.airflow import AirflowPresenter
 from ..text.estimates import estimate_rows, law_rows, residual_sentences
-from ..text.kinetics import arrhenius_sentence, overview_rows, ranking_rows
+from ..text.kinetics import arrhenius_sentence, overall_sentence, overview_rows, ranking_rows
 from ..text.monitor import monitor_answers, sensor_rows
 from .charts import MOST_POINTS, Chart, fan_chart, numbers
 from .sections import Section, background, pictures
@@ -73,7 +73,7 @@ def kinetics_sections(folder: Path, staging: Path, summary: dict[str, Any], disp
     return [
         Section(
             "Answers",
-            arrhenius_sentence(summary),
+            f"{overall_sentence(summary)} {arrhenius_sentence(summary)}".strip(),
             tables=[(overview_rows(summary), True)],
             warnings=summary["warnings"],
         ),

@@ -1,12 +1,12 @@
 """A fit's answer as people read it, from its summary."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...model.case.display import stored_display
 from .studies import ranking_cells
-from .wording import kind_of, number
+from .wording import kind_of, number, quantity
 
 _DERIVED = {"biot": "Biot number", "moisture_biot": "Biot number for moisture"}
 
@@ -45,6 +45,17 @@ def law_rows(summary: Mapping[str, Any]) -> list[list[str]]:
         for own in summary.get("laws", ())
     ]
     return rows and [["law", "constants", "RMSE, in SI", "ΔAICc", "weight"], *rows]
+
+
+def run_rows(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """For a dryer, each measurement beside the model's value."""
+    rows, display = [["answer", "run", "measured", "fitted"]], stored_display(summary)
+    for about, curve in zip(summary["curves"], curves, strict=True):
+        for run, *values in zip(curve["time"], curve["measured"], curve["fitted"], strict=True):
+            rows.append(
+                [about["label"], f"{run:.0f}", *(quantity(about["observe"], own, display, digits=3) for own in values)]
+            )
+    return rows if "dryer" in summary["case"] else []
 
 
 def shown_estimate(entry: Mapping[str, Any]) -> Mapping[str, Any]:

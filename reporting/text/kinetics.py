@@ -85,6 +85,17 @@ def overview_rows(summary: Mapping[str, Any]) -> list[list[str]]:
     return rows
 
 
+def overall_sentence(summary: Mapping[str, Any]) -> str:
+    """The runs are independent, so their criteria add up."""
+    runs = [{model["name"]: model["aicc"] for model in run["models"]} for run in summary["runs"]]
+    sums = {name: sum(run[name] for run in runs) for name in runs[0] if all(name in run for run in runs)}
+    if len(runs) < 2 or len(sums) < 2:
+        return ""
+    best, second, *_ = sorted(sums, key=sums.__getitem__)
+    gap = sums[second] - sums[best]
+    return f"Over all the runs, the best model is {best}. The next is {second}, at a ΔAICc of {gap:.1f}."
+
+
 def arrhenius_sentence(summary: Mapping[str, Any]) -> str:
     if not (line := summary["arrhenius"]):
         return ""

@@ -46,7 +46,8 @@ def why_long(simulation: Simulation, cause: str, is_writing: bool) -> str:
         return "Its mesh is fixed, and fine. A larger solver.mesh_size would shorten it."
     if cause:
         probe = simulation.problem.columns[cause].probe if cause in simulation.problem.columns else ""
-        return f"{cause} needs a finer mesh than the first two. {looser}{', or leaving out that probe' * bool(probe)}."
+        is_spare = bool(probe) and not any(rule.probe or rule.function for rule in case.control)
+        return f"{cause} needs a finer mesh than the first two. {looser}{', or leaving out that probe' * is_spare}."
     if steps > _MANY_STEPS:
         return (
             f"The air changes course {steps:,} times, and each time ends a step. An earlier time.end would shorten it."

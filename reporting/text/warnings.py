@@ -1,17 +1,20 @@
 """The warnings that follow from a run's summary."""
 
+import json
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from ...model import units
+from ...model.case.case import Case
 from ...model.case.display import display_of
 from ...model.case.provenance import about_limit, range_warnings
 from ...model.columns import QUANTITIES
 from ...model.materials.spoilage import HOTTEST_MEASURED, MOST_MEASURED_LOSS, WETTEST_MEASURED, Steele
-from ...model.severity import Alarm, Remark
+from ...model.severity import Alarm, Remark, serious
 from ...solvers.convergence import USEFUL_TOLERANCE
 from ...solvers.results.summary import Extreme
 from ...solvers.run import Outcome
@@ -30,6 +33,7 @@ _MODEST_ERROR = 0.05
 _FREEZES = 0.3
 # As a share of the grain's volume. Maize loses a fifth in a dryer.
 _MUCH_WATER = 0.3
+_NEAR_KELVIN = 5.0
 _STATE = ("temperature", "moisture")
 _OF_THE_FAN = (
     "air.velocity", "air.flow", "air.heater", "fan.curve", "fan.warms_air", "bed.inlets", "bed.outlets", "bed.packing",
@@ -44,7 +48,28 @@ def warnings_of(outcome: Outcome) -> list[str]:
     ranges = range_warnings(kernel.case, kernel.used_keys, _states_seen(outcome))
     found = [*_of_tolerance(outcome), *kernel.warnings, *_of_method(outcome), *_of_answers(outcome)]
     found += [*_of_limits(outcome), *_of_storage(outcome), *_of_variables(outcome), *_of_rigid_kernel(outcome)]
-    return [*found, *ranges, *outcome.solution.warnings]
+    return [*found, *ranges, *outcome.solution.warnings, *_of_fit(kernel.case)]
+
+
+def _of_fit(case: Case) -> Iterator[str]:
+    """A case that a fit wrote names that fit, whose doubts hold for each prediction."""
+    if not (case.uncertainty and case.uncertainty.fit):
+        return
+    path = case.path_of(case.uncertainty.fit)
+    try:
+        fit = json.loads((path / "fit.json" if path.is_dir() else path).read_text(encoding="utf-8-sig"))
+        known = [degrees for curve in fit["curves"] if (degrees := curve.get("air_temperature")) is not None]
+    except (OSError, ValueError, LookupError, TypeError):
+        return  # The case may have been copied without its fit.
+    yield from (f"Of the fit: {text}" for text in serious(fit))
+    if known and case.air.temperature and not case.dryer:
+        shown, degrees = partial(display_of(case).as_given, kind=units.TEMPERATURE), case.air.temperature(0.0)
+        if not min(known) - _NEAR_KELVIN <= degrees <= max(known) + _NEAR_KELVIN:
+            measured = " to ".join(dict.fromkeys(map(shown, (min(known), max(known)))))
+            yield (
+                f"The air is at {shown(degrees)}, and the fit's curves were measured at {measured}. "
+                "No error or interval covers the doubt that its law holds so far from them."
+            )
 
 
 def _of_tolerance(outcome: Outcome) -> Iterator[str]:
@@ -72,11 +97,13 @@ def _of_tolerance(outcome: Outcome) -> Iterator[str]:
             "The error estimate holds for the times at which the fan ran. Where a probe only just reaches a "
             "threshold, the least change may start the fan at other times."
         )
-    if doubts := {name: size for size, name, _ in outcome.best.unrefined_errors if size > tolerance}:
+    if doubts := {
+        name: size for size, name, _ in outcome.best.unrefined_errors if size > max(tolerance, outcome.best.estimate)
+    }:
         listed = ", ".join(f"{name} ({size:.2g})" for name, size in doubts.items())
         yield (Remark if max(doubts.values()) < _MODEST_ERROR else str)(
             f"These answers have a larger error than the tolerance of {tolerance:g}: {listed}. "
-            "In 2D and 3D the mesh is not refined for them; a smaller solver.tolerance makes them surer."
+            "The mesh is not refined for them; a smaller solver.tolerance makes them surer."
         )
 
 
@@ -180,7 +207,12 @@ def _of_limits(outcome: Outcome) -> Iterator[str]:
             text = f"The {subject} reaches {reached}, above the {safe} that is safe for {about.use or use}."
             if about.feed is not None and use != "seed":
                 is_asked = hottest > about.feed + 0.05
-                text += f" For feed the limit is {display.as_given(about.feed, units.TEMPERATURE)}."
+                for_feed = display.as_given(about.feed, units.TEMPERATURE)
+                text += (
+                    f" That is above even the {for_feed} for feed."
+                    if is_asked
+                    else f" For feed the limit is {for_feed}."
+                )
             passed.append((Alarm if is_asked else Remark)(text))
     yield from sorted(passed, key=lambda text: isinstance(text, Remark))[:1]
     if (vapor := summary.vapor_pressure_ratio) and vapor.value > 1:

@@ -10,7 +10,18 @@ from typing import Any
 
 from ...model import units
 from ...model.case.case import Case
-from ...model.case.display import BULK_VOLUME, COST_PER_MASS, DRAUGHT, HEAT, HEAT_FLOW, SHARE, STRESS, WARMING, Display
+from ...model.case.display import (
+    BULK_FLOW,
+    BULK_VOLUME,
+    COST_PER_MASS,
+    DRAUGHT,
+    HEAT,
+    HEAT_FLOW,
+    SHARE,
+    STRESS,
+    WARMING,
+    Display,
+)
 from ...model.columns import column_named
 from ...model.tables.download import RADIATIONS
 from ...model.units import Kind
@@ -23,12 +34,13 @@ _OWN_KINDS: dict[str, Kind] = {
     "moisture_gradient": Kind("gradient", "1/m", ""), "pressure": units.PRESSURE, "bed_volume": BULK_VOLUME,
     "wind_speed": units.VELOCITY, "outside_temperature": units.TEMPERATURE, "radius": units.LENGTH,
     **dict.fromkeys(("max_principal_stress", "von_mises_stress", "peak_tension"), STRESS),
-    **dict.fromkeys(("share_above_target_moisture", "share_above_target_temperature"), SHARE),
+    **dict.fromkeys(("share_above_target_moisture", "share_above_target_temperature", "share_spoiled"), SHARE),
     "heater_power": HEAT_FLOW, "recirculated_share": SHARE, "share_past_strength": SHARE,
     "fan_warming": WARMING, "convection_speed": DRAUGHT, "worst_spot": SHARE, "cost_per_mass": COST_PER_MASS,
     "headspace_warming": WARMING, "starved_share": SHARE, "last_front_time": units.TIME,
     "low_airflow": units.FLOW_PER_VOLUME, "face_speed": units.VELOCITY, "duct_speed": units.VELOCITY,
     "area": units.AREA, "fuel_power": HEAT_FLOW, "overdrying_cost_per_mass": COST_PER_MASS,
+    "volume_throughput": BULK_FLOW,
     **dict.fromkeys(map(str, RADIATIONS), units.IRRADIANCE),
 }  # fmt: skip
 _OF_QUANTITY = {"stress": STRESS}
@@ -71,6 +83,7 @@ ANSWERS = {
     "time_to_target_temperature_everywhere": "Time to the target temperature everywhere",
     "share_above_target_moisture": "Share of the bed above the target moisture",
     "share_above_target_temperature": "Share of the bed above the target temperature",
+    "share_spoiled": "Share of the bed that has used its storage life",
     "share_past_strength": "Share of the volume that passed its strength",
     "throughput": "Throughput of wet grain",
     "outlet_throughput": "Throughput of dried grain",
@@ -342,9 +355,10 @@ def history_rows(
 
 
 def study_rows(rows: Sequence[Mapping[str, Any]], display: Display, most: int | None = None) -> list[list[str]]:
-    """A table with a row for each run. With `most`, only that many columns, and the fan's hours."""
+    """A table with a row for each run. With `most`, only that many columns, and the fan's hours and the cost."""
     names = list(dict.fromkeys(name for row in rows for name in row if row[name] is not None))
-    names = [name for name in names if name in names[:most] or name == "fan_hours"]
+    always = ("fan_hours", "cost", "cost_per_mass", *["volume_throughput"] * (display.system == "us"))
+    names = [name for name in names if name in names[:most] or name in always]
     digits = {name: 2 if name in ("error", "error_of_mean", "error_estimate", "seconds") else 4 for name in names}
     return [names, *([quantity(name, row.get(name), display, digits=digits[name]) for name in names] for row in rows)]
 

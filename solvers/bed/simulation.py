@@ -127,6 +127,10 @@ class BedSimulation(BulkSimulation):
         self.unrefined: tuple[str, ...] = of_worst_grain if bed.has_worst_share else ()
         # The hottest grain under weather lies in the millimetres at a wall that feel each hour of sun.
         self.unrefined += ("hottest_grain",) * bool(bed.shape.dimension > 1 and bed.has_weather and bed.exchanges)
+        if bed.is_sorbing and bed.first_aim > solver.tolerance:
+            # They follow from a probe's temperature and relative humidity, but have a far narrower range.
+            of_vapor = ("humidity_ratio", "vapor_density")
+            self.unrefined += tuple(name for name, own in bed.columns.items() if own.probe and own.quantity in of_vapor)
         # One cool night more or less may decide these.
         self.unrefined += (*OF_HEADSPACE, *(name for goal in bed.goals if goal.end for name in (goal.answer, goal.end)))
         self.regrades_for_peak = kernel.is_sorbing

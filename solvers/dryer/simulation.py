@@ -40,7 +40,7 @@ class DryerSimulation(BulkSimulation):
     headline = (
         "throughput", "mean_moisture", "energy_per_water", "hottest_grain", "residence_time", "mean_temperature",
         "peak_tension", "peak_strength_ratio", "worst_germination", "driest_layer", "wettest_layer", "heater_power",
-        "fan_power", "pressure_drop", "cost_per_mass", "batch_time", "passes",
+        "fan_power", "pressure_drop", "cost_per_mass", "batch_time", "passes", "volume_throughput",
     )  # fmt: skip
 
     def __init__(self, case: Case, comm: Comm) -> None:

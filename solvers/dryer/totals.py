@@ -79,6 +79,7 @@ def flow_totals(dryer: Dryer, steady_state: SteadyState, history: Mapping[str, F
     if dryer.settings.circulation:
         of_batch, moisture = _of_batch(dryer, steady_state, moisture)
         summary |= of_batch
+    summary |= Summary(volume_throughput=summary.throughput and summary.throughput / dryer.bulk_density)
     return summary if moisture is None else summary | _of_water(dryer, summary, moisture)
 
 

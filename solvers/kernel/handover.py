@@ -45,6 +45,7 @@ def end_state(kernel: "Kernel", time: float, mixed: Floats, means: Floats, **arr
     about = record_of(case.resolved(), material, calendar, time) | {
         "elapsed": case.elapsed + time,
         "moisture_unit": display_of(case).moisture,
+        "units": dict(display_of(case).variables),
         "names": kernel.names,
         "size": _size_of(kernel.body),
         "extents": np.asarray(kernel.body.extents).tolist(),

@@ -127,6 +127,8 @@ class Model:
                 raise ValueError('a value outside is for a variable with lives="air"')
             if target is not None and (lives == "inside" or target == initial):
                 raise ValueError('a target is for a variable with lives="whole" or "air", and must not be its start')
+            if callable(initial):
+                raise ValueError("a variable starts at one number everywhere, so initial cannot be a function")
             number = Quantity(units.NUMBER, FINITE)
             small = None if scale is None else 1e-3 * Quantity(units.NUMBER)(float(scale))
             self._variables[name] = user_variable(

@@ -77,7 +77,7 @@ def blamed(place: SourceLine, key: str | None) -> Iterator[None]:
         elif "Linear" in problem:
             problem = "a gradient can only be multiplied by a coefficient, and added to another gradient"
         elif "Symbol" in problem:
-            problem = "use arithmetic and NumPy's elementwise functions on the values of a point, and no arrays of them"
+            problem = "use arithmetic, NumPy's elementwise functions and at.gradient; no arrays of values, and no UFL"
         elif isinstance(error, TypeError | AttributeError):
             problem = str(error)
         raise InputError(problem, place.file and Path(place.file), line, key) from None

@@ -37,7 +37,7 @@ _OF_A_DRYER = (
     "heater_energy_per_water",
     "energy_per_water",
 )
-SHARES = ("share_above_target_moisture", "share_above_target_temperature")
+SHARES = ("share_above_target_moisture", "share_above_target_temperature", "share_spoiled")
 # Each with the least change that counts as an error of 1, in its own unit.
 OF_HEADSPACE = {"headspace_warming": 1.0, "roof_wet_hours": 10.0, "roof_drip": 1.0}
 

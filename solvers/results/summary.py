@@ -160,11 +160,13 @@ class Summary:
     driest_layer: Extreme | None = _answer(units.MOISTURE)
     share_above_target_moisture: float | None = _answer()
     share_above_target_temperature: float | None = _answer()
+    share_spoiled: float | None = _answer()
 
     # A dryer. Its throughputs are of the wet grain that enters, of its dry matter, and of the grain that leaves.
     throughput: float | None = _answer(units.MASS_FLOW)
     dry_throughput: float | None = _answer(units.MASS_FLOW)
     outlet_throughput: float | None = _answer(units.MASS_FLOW)
+    volume_throughput: float | None = _answer(units.FLOW)
     evaporation: float | None = _answer(units.MASS_FLOW)
     residence_time: float | None = _answer(units.TIME)
     final_temperature: float | None = _answer(units.TEMPERATURE)

@@ -1,13 +1,14 @@
 """Measured curves, each with the case that describes its experiment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...model import units
 from ...model.arrays import Floats
 from ...model.case.case import Case
 from ...model.case.logs import logs_of, start_of, zone_doubt
@@ -76,6 +77,23 @@ def _began_later(first: Measurement, later: Measurement) -> list[str]:
     ]
 
 
+def _from_sizes(case: Case, path: Path, options: dict[str, Any]) -> Curve | None:
+    """The volume ratios, if the column holds a thickness or a diameter."""
+    try:
+        sizes = read_curve(path, units.LENGTH, **options)
+    except InputError:
+        return None
+    if sizes.unit is None:
+        return None
+    grain = case.grain
+    power = None if grain.sides or grain.length else {"slab": 1, "cylinder": 2, "sphere": 3}.get(grain.shape)
+    if power is None or sizes.times[0] or sizes.values.min() <= 0:
+        needs = "positive sizes from time 0 on" if power else "a sphere, or a slab or a cylinder that is infinite"
+        raise InputError(f"holds a size, and a volume ratio follows only from {needs}; give the ratios", path)
+    note = f"The volume ratio is that size over its first{f', to the power of {power}' * (power > 1)}."
+    return replace(sizes, values=(sizes.values / sizes.values[0]) ** power, notes=(*sizes.notes, note))
+
+
 def _measurement(case: Case, curve: FitCurve, index: int, path: Path) -> Measurement:
     assert case.fit is not None
     own = {name: getattr(curve, name) for name in CurveKeys.model_fields if getattr(curve, name) is not None}
@@ -97,6 +115,8 @@ def _measurement(case: Case, curve: FitCurve, index: int, path: Path) -> Measure
         options["initial_moisture"], options["equilibrium_moisture"] = moisture_ends(simulation.kernel, column)
 
     def read(start_time: float) -> Curve:
+        if column.quantity == "volume_ratio" and (found := on_root(WORLD, lambda: _from_sizes(changed, path, options))):
+            return found
         return on_root(WORLD, lambda: read_curve(path, column.kind, hint=name, start_time=start_time, **options))
 
     data, start, delay = read(0.0), start_of(logs_of(changed.air, changed.bed), changed.weather), keys.delay or 0.0

@@ -11,7 +11,7 @@ from ...model import units
 from ...model.arrays import Floats
 from ...model.case.case import Case
 from ...model.columns import HistoryColumn
-from ...model.errors import InputError, cause_of, quoted
+from ...model.errors import InputError, cause_of, quoted, suggestion
 from ...model.reading.keys import numeric_keys
 from ...model.tables import choice
 from ...model.tables.curve import blamed_on
@@ -26,7 +26,7 @@ from .curves import Measurement
 from .fit_model import FitModel
 
 MAX_RUNS = 100
-_OF_DRYER = ("final_moisture", "final_temperature", "heater_power", "evaporation")
+_OF_DRYER = ("final_moisture", "final_temperature", "heater_power", "fuel_power", "evaporation")
 _OF_SECTION = (
     "grain_moisture", "grain_temperature", "exhaust_temperature", "exhaust_relative_humidity",
     "exhaust_humidity_ratio", "pressure_drop", "heater_power",
@@ -47,9 +47,13 @@ def _answer(summary: Summary, name: str) -> float | None:
 def _roles(case: Case, runs: DryerRuns, answers: list[str]) -> dict[str, Column]:
     """By the key that it sets, or the answer that it measures. A header may be that itself."""
     assert case.fit is not None and case.dryer is not None
-    named = {
-        name: choice.named_column(runs.table, own, "fit.columns") for name, own in (case.fit.columns or {}).items()
-    }
+    named = {}
+    for name, own in (case.fit.columns or {}).items():
+        if (name := "dryer.throughput" if name == "throughput" else name) not in answers and "." not in name:
+            raise InputError(
+                f"fit.columns: {quoted(name)} is no dotted key, and no answer; {suggestion(name, _OF_DRYER)}"
+            )
+        named[name] = choice.named_column(runs.table, own, "fit.columns")
     tables = {key.partition(".")[0] for key in numeric_keys(case.resolved())}
     for column in (own for own in runs.columns if own not in named.values()):
         words = column.header.label.partition("(")[0].partition("[")[0].strip().rstrip(",")
@@ -120,11 +124,16 @@ def _measurement(
     values: dict[int, float] = {}
     for number, (run, text) in enumerate(zip(runs, texts, strict=True), 1):
         try:
-            values |= {number: units.to_si(text, kind := KINDS[name.rpartition(".")[2]])} if text else {}
+            kind, prices = KINDS[name.rpartition(".")[2]], run.case.prices
+            if text and name == "fuel_power" and prices:
+                values[number] = prices.fuel_power(text)
+            elif text:
+                values[number] = units.to_si(text, kind)
             if text and kind in (units.MOISTURE, units.RELATIVE_HUMIDITY) and values[number] > 1:
                 raise ValueError(f'{text} seems to be a percentage; put its unit in the header, as in "(% wb)"')
         except ValueError as problem:
-            raise InputError(f"{name}: {problem}", path, run.line) from None
+            advice = "; for fuel, name the column fuel_power, and give it a price and a heating value under [prices]"
+            raise InputError(f"{name}: {problem}{advice * (kind == units.POWER)}", path, run.line) from None
     section, _, key = name.rpartition(".")
     numbers, measured = np.array(list(values), dtype=float), np.array(list(values.values()))
     return Measurement(

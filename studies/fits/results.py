@@ -278,5 +278,5 @@ def _beaten_by_page(model: FitModel, best: Minimum, rmse: list[float]) -> list[s
     return [
         f"This physics does not fit {label}: its residuals are {factors[label]:.0f} times those of Page's equation, so "
         "the fitted values are no true properties. The sample may shrink, warm slowly or have a skin, or its "
-        "diffusivity may vary with moisture. grainfem kinetics describes such a curve."
+        'diffusivity may vary with moisture. For fruit or vegetables, add "shrinkage" to physics.'
     ]

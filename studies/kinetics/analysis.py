@@ -140,7 +140,8 @@ def _doubts(run: Run, fits: list[Fit], series: Fit, shape: str) -> list[str]:
     elif series.rmse > max(3 * fits[0].rmse, 0.02):
         doubts.append(
             f"diffusion in a {shape} does not follow the curve, so its diffusivity is only a rough figure. The sample "
-            "may shrink or warm slowly, or its surface may hold the water back."
+            "may shrink or warm slowly, or its surface may hold the water back. For a fit that shrinks, see "
+            "docs/shrinking.md."
         )
     return doubts
 

@@ -154,6 +154,8 @@ def _standard_errors(model: Model, best: Any, span: float) -> Floats:
     count, sizes = len(best.x), np.linalg.norm(best.jac, axis=0)
     if best.status <= 0 or not (sizes > 0).all() or np.linalg.cond(best.jac / sizes) > 1e6:
         return np.full(count, np.nan)
+    if model.name == "Thompson" and best.x[0] ** 2 + 4 * best.x[1] < 1e-4 * best.x[0] ** 2:
+        return np.full(count, np.nan)  # Its root ends at the last row, where it has no slope to linearize by.
     noise = max(math.sqrt(2 * best.cost / (len(best.fun) - count)), _LEAST_NOISE)
     spread = np.linalg.pinv(best.jac / sizes) / sizes[:, None] * noise
     moved = best.x + 1e-20j * np.eye(count)

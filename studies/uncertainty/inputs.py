@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,14 @@ from scipy import special
 from ...model import units
 from ...model.arrays import Floats
 from ...model.case.case import Case
-from ...model.case.display import display_of
 from ...model.case.provenance import sources_used, spread_of
 from ...model.errors import InputError, quoted, suggestion
 from ...model.reading.keys import flattened, key_path, value_at
-from ...model.severity import serious
 from ...reporting.files.records import read_json
 from ..fits.results import FIT_FORMAT
 from ..parameters import number_at, resolved_value, scaled, unit_of
 
 _KEY = "uncertainty.parameters"
-_NEAR_KELVIN = 5.0
 # An estimate of a crop's may be off by this factor either way. These ranges are our own judgement.
 ESTIMATE_FACTORS = {
     "porosity": 1.1, "density": 1.1, "specific_heat": 1.15, "poisson_ratio": 1.3, "shrinkage": 1.3,
@@ -185,7 +181,7 @@ def inputs_of(case: Case, used: tuple[str, ...]) -> tuple[list[Input], list[str]
 
 
 def input_warnings(case: Case, inputs: list[Input]) -> Iterator[str]:
-    """Of values that were set for this run in vain, and of a fit that is doubtful or was made in other air."""
+    """Of values that were set for this run in vain."""
     for own in inputs:
         changes, numbers = own.draw(np.full(own.width, 0.5))
         for key in (key for key in changes if key in numbers and case.is_changed(key.split(",")[0])):
@@ -193,18 +189,6 @@ def input_warnings(case: Case, inputs: list[Input]) -> Iterator[str]:
                 yield (
                     f"The value that was set for {key} is not used, since the samples draw their own: {own.words}. "
                     "Change that under [uncertainty]."
-                )
-        if own.fit is None:
-            continue
-        yield from (f"Of the fit: {text}" for text in serious(own.fit))
-        known = [degrees for curve in own.fit["curves"] if (degrees := curve.get("air_temperature")) is not None]
-        if known and case.air.temperature:
-            shown, degrees = partial(display_of(case).as_given, kind=units.TEMPERATURE), case.air.temperature(0.0)
-            if not min(known) - _NEAR_KELVIN <= degrees <= max(known) + _NEAR_KELVIN:
-                measured = " to ".join(dict.fromkeys(map(shown, (min(known), max(known)))))
-                yield (
-                    f"The air is at {shown(degrees)}, and the fit's curves were measured at {measured}. "
-                    "The intervals do not cover the doubt that its law holds so far from them."
                 )
 
 

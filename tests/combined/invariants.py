@@ -23,6 +23,7 @@ CONTRADICTIONS = (
     ("out of control", "keeps to the end"),
     ("mean moisture does not reach", "wettest grain gets there"),
     ("mean temperature does not reach", "last grain gets there"),
+    ("mean temperature stays below", "last grain gets there"),
     ("never started the fan", "runs for"),
     ("out of control", "reached its end"),
     ("has lost [^.]* of water", "has gained"),

@@ -83,12 +83,13 @@ def _radiation(case: Case, side: str, given: Surrounding, azimuth: float | None)
 def _exchange(case: Case, side: str, given: Surrounding, outside: Signal, azimuth: float | None = None) -> Exchange:
     key = f"bed.{side}"
     of_sky = {
-        "absorptance": given.absorptance,
-        "emissivity": given.emissivity,
+        "absorptance": bool(given.absorptance),
+        "emissivity": bool(given.emissivity),
         "heat_transfer": given.heat_transfer == "wind",
     }
+    of_sky["heat_transfer"] &= not (case.bed and case.bed.hopper)  # A cone may stand on legs.
     for name in (name for name, is_given in of_sky.items() if is_given and side == "floor"):
-        raise case.refusal(f"{key}.{name}", "a floor has no sun or wind")
+        raise case.refusal(f"{key}.{name}", "a floor has no sun, and wind only if it is a hopper")
     if given.temperature == "ground":
         outside = _ground(case, f"{key}.temperature")
     outside = given.temperature if isinstance(given.temperature, Signal) else outside

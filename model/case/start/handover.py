@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import PureWindowsPath
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, quoted
 from ...reading.documents import Origin
 from ...reading.keys import value_at, with_value
 from ...schema.profiles import Profile
 from ...weather.dates import Calendar
+from ..variables import variable_units
 from .end_state import STATE_FILE, EndState, FanState, read_state
 
 _OUTLINE = ("shape", "height", "area", "radius", "inner_radius", "width", "length", "peak", "hopper", "ducts", "unit")
@@ -70,7 +71,7 @@ def with_earlier_run(origin: Origin) -> tuple[Origin, EndState | None]:
         return replace(origin, completed=None), None
     folder = origin.folder / name.replace("\\", "/")
     if (folder / "INCOMPLETE.txt").exists() or not (path := folder / STATE_FILE).is_file():
-        problem = f"{folder} holds no end state of a finished run; run that case with this release, and name its folder"
+        problem = f"{folder} holds no end state of a finished run; finish it with --resume, or run its case again"
         raise origin.error(InputError, "initial.result", problem if folder.is_dir() else f"there is no folder {folder}")
     state, weather = read_state(path, path.stat().st_mtime_ns), value_at(document, ("air", "weather"))
     about, file = state.about, weather.get("file") if isinstance(weather, dict) else weather
@@ -87,6 +88,10 @@ def handover_to(case: Resolved, material: str | None, state: EndState, origin: O
         theirs, ours = (name or "a grain with no material" for name in (about["material"], material))
         problem = f"is of another grain: that run had {theirs}, and this one has {ours}"
         raise origin.error(InputError, "initial.result", problem)
+    for name, unit in variable_units(origin).items():
+        if about["units"].get(name, unit) != unit:
+            problem = f"has {name} in {quoted(about['units'][name])}, and this run in {quoted(unit)}; use one unit"
+            raise origin.error(InputError, "initial.result", problem)
     is_in_place = (
         about["place"] is not None and about["place"] == _place_of(case) and "layers" not in case.get("bed", ())
     )

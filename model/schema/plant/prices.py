@@ -88,8 +88,25 @@ class Prices(Settings):
     def currency(self) -> str:
         return next(price.currency for _, price in self if isinstance(price, Price))
 
+    @property
+    def _fuel_content(self) -> float:
+        """The joules in an SI unit of the fuel."""
+        return Quantity(_FUELS[self.fuel.kind])(self.heating_value) if self.fuel and self.heating_value else 1.0
+
+    @property
+    def fuel_unit(self) -> tuple[str, float] | None:
+        """The amount that the fuel is priced for, and the joules in it."""
+        if (fuel := self.fuel) is None:
+            return None
+        return units.written(fuel.unit), units.convert(1.0, fuel.unit, fuel.kind) * self._fuel_content
+
+    def fuel_power(self, text: str) -> float:
+        """That of a rate such as "40 gal/h"."""
+        rates = {units.VOLUME: units.FLOW, units.MASS: units.MASS_FLOW}
+        kind = rates.get(self.fuel.kind) if self.fuel else None
+        if kind and units.is_unit_of(units.unit_in(text) or "?", kind):
+            return units.to_si(text, kind) * self._fuel_content
+        return units.to_si(text, units.POWER)
+
     def per_joule_of_heat(self) -> float:
-        if self.fuel is None:
-            return 0.0
-        content = Quantity(_FUELS[self.fuel.kind])(self.heating_value) if self.heating_value else 1.0
-        return self.fuel.value / (content * self.heater_efficiency)
+        return self.fuel.value / (self._fuel_content * self.heater_efficiency) if self.fuel else 0.0

@@ -144,8 +144,8 @@ class DryerPresenter(KeepingPresenter):
             per_water = summary.get("heater_energy_per_water")
             each = f", or {self._text('heater_energy_per_water')} of water removed" if per_water else ""
             yield f"The heaters give {self._text('heater_power')}{each}."
-        if summary.get("fuel_power", 0.0) > summary.get("heater_power", 0.0):
-            yield f"For that they burn {self._text('fuel_power')}."
+        if (burnt := summary.get("fuel_power")) and (fuel := self.display.fuel):
+            yield f"For that they burn {Unit(f'{fuel[0]}/h', fuel[1] / 3600).text(burnt)}."
         yield f"{'Fans without losses' if is_ideal else 'The fans'} need {self._text('fan_power')}."
         if summary.get("energy_per_water"):
             yield f"In all, that is {self._text('energy_per_water')} of water removed."
@@ -163,8 +163,10 @@ class DryerPresenter(KeepingPresenter):
 
         hourly = self._text("cost_per_hour")
         yield f"It costs {hourly} an hour, or {each(summary['cost_per_mass'])} per {amount} of wet grain."
+        if (left := summary.get("outlet_throughput", math.inf) / summary["throughput"]) < 0.995:
+            yield f"For the grain as it leaves, that is {each(summary['cost_per_mass'] / left)} per {amount}."
         if (overdrying := summary.get("overdrying_cost_per_mass", 0.0)) > 0.01 * summary["cost_per_mass"]:
-            yield f"Of that, {each(overdrying)} is for overdrying."
+            yield f"Overdrying costs {each(overdrying)} per {amount} of wet grain."
         if "final_moisture" in summary:
             first = float(self.history["mean_moisture"][0])
             if (points := 100 * (first / (1 + first) - summary["final_moisture"]["wet_basis"])) > 0.5:

@@ -89,6 +89,9 @@ class KeepingPresenter(Presenter):
             yield f"{subject} has used {mean} of its storage life{loss}."
             if spot and (worst := self._last("worst_storage_used", summary["worst_storage_used"])) != mean:
                 yield f"The worst has used {worst}{self._place(spot)}."
+            if 0 < summary.get("share_spoiled", 0) < 1:
+                spoiled = self.display.text(summary["share_spoiled"] * summary["grain_mass"], units.MASS, digits=2)
+                yield f"At the end {self._text('share_spoiled')} of it is spoiled, or about {spoiled}."
             if summary.get("time_to_low_oxygen") and summary["time_to_spoilage"] is not None:
                 yield "That life was measured in open air, and may be longer where the oxygen has run out."
         elif "mean_dry_matter_loss" in self.history:

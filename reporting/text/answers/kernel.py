@@ -40,7 +40,9 @@ class KernelPresenter(KeepingPresenter):
             if (name := f"time_to_target_{quantity}") in self.summary:
                 goal, time = self._given(quantity, case["target"][quantity]), self.summary[name]
                 if time is None:
-                    yield f"The mean {quantity} does not reach {goal} within the run."
+                    is_below = self.history[f"mean_{quantity}"][0] < case["target"][quantity]
+                    verb = "stays below" if is_below else "does not reach"
+                    yield f"The mean {quantity} {verb} {goal} within the run."
                     continue
                 # Digits that the studies behind the crop leave open are not worth reading either.
                 low, high = self.summary.get(f"{name}_range") or (time, time)

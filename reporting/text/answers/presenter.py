@@ -142,6 +142,8 @@ class Presenter(ABC):
             yield f"The tolerance of {allowed} was NOT met: the numerical error is {size} of the range."
         if (method := summary.get("method_error") or 0) > summary["case"]["solver"]["tolerance"]:
             yield f"The method itself may be off by {percent.text(method, digits=2)}."
+            if self.display.variables and "bed_volume" in summary:
+                yield "That is for heat and moisture, and was not measured for your own variables."
         if (studied := summary.get("moisture_band", {}).get("studied")) and "mean_temperature" in self.history:
             usual, unit = float(np.median(self.history["mean_temperature"])), self.display.unit(units.TEMPERATURE)
             if not studied[0] - 5 <= usual <= studied[1] + 5:

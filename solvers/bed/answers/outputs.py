@@ -328,6 +328,8 @@ class BedOutputs(Outputs):
             water |= Summary(share_past_strength=float(global_sum(self.comm, past)))
         heat |= self._headspace.summary() if self._headspace else Summary()
         water |= Summary(unloaded=tuple(self._unloaded(time, readings)) or None)
+        if (used := readings.get("mean_storage_used")) is not None:
+            water |= Summary(share_spoiled=self._fields.share_above(time, used, 1.0))
         return heat | water | self._worst_harms(time, readings)
 
     def _worst_harms(self, time: float, readings: dict[str, Floats]) -> Summary:
