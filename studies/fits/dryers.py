@@ -38,7 +38,9 @@ class Run(NamedTuple):
     case: Case
 
 
-def _answer(summary: Summary, name: str) -> float | None:
+def _answer(case: Case, summary: Summary, name: str) -> float | None:
+    if name == "fuel_power" and summary.heater_power is not None:
+        return summary.heater_power / (case.prices.heater_efficiency if case.prices else 1.0)
     section, _, key = name.rpartition(".")
     found: float | None = getattr((summary.sections or {})[section] if section else summary, key)
     return found
@@ -168,7 +170,7 @@ class DryerFitModel(FitModel):
             simulation = self._simulation(number, variables, comm)
             simulation.is_first_level = False
             summary = simulation.solve(self.discretizations[number], silent).summary
-            return [_answer(summary, curve.column.name) for curve in self.curves]
+            return [_answer(simulation.kernel.case, summary, curve.column.name) for curve in self.curves]
 
         found = np.array(self._for_each(solved), dtype=float).T
         for curve in (curve for curve, own in zip(self.curves, found, strict=True) if np.isnan(own).any()):

@@ -232,7 +232,7 @@ def test_check_notes_what_is_left_out_where_it_matters(changes, advice):
         ({"grain.material": "potato", "physics": ["heat", "spoilage"]}, "grain.storage_life", "no published one"),
         ({"bed.layers": [{"time": "1 d", "depth": 10}]}, "bed.layers", "leaves no first load"),
         ({"bed.layers": [{"time": "1 Aug", "depth": 1}]}, "bed.layers.0.time", "before time.end"),
-        ({"bed.floor": {"heat_transfer": "wind"}}, "bed.floor.heat_transfer", "no sun or wind"),
+        ({"bed.floor": {"heat_transfer": "wind"}}, "bed.floor.heat_transfer", "no sun, and wind only"),
         ({"bed.left_wall.heat_transfer": 3}, "bed.left_wall", 'does not apply to the shape "bin"'),
         ({"bed.daily_means": True}, "bed.daily_means", "a wall, a top or a floor"),
         (

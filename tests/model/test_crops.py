@@ -88,7 +88,8 @@ def limit_passed(changes):
 @pytest.mark.parametrize(("temperature", "is_serious"), [(90, False), (105, False), (110, False), (120, True)])
 def test_a_dryer_for_feed_maize_is_only_told_of_milling(temperature, is_serious):
     text, found = limit_passed({"air.temperature": temperature})
-    assert text.endswith("above the 60 °C that is safe for milling. For feed the limit is 110 °C.")
+    for_feed = "That is above even the 110 °C for feed." if "120.0 °C" in text else "For feed the limit is 110 °C."
+    assert text.endswith(f"above the 60 °C that is safe for milling. {for_feed}")
     assert found == is_serious
 
 

@@ -103,9 +103,10 @@ def test_what_cannot_work_is_refused(changes, words):
     assert words in refusal(changes, base=DRYER)
 
 
+@pytest.mark.long
 def test_a_fit_finds_the_airflow_from_a_plants_runs(tmp_path):
     settings_typed = f"Wet (% wb);throughput (t/h);{AIR}.temperature (°F)"
-    lines = [f"Date;{settings_typed};Dry (% wb);hot.exhaust_temperature (°C);Shift", ";%;t/h;°F;% wb;°C;"]
+    lines = [f"Date;{settings_typed};Dry (% wb);hot.exhaust_temperature (°C);Shift", ";%;t/h;°F;;°C;"]
     for day, (wet, rate, air) in enumerate([(22, 1.5, 185), (25, 1.2, 200), (19, 2.0, 160), (21, 1.8, 210)], 1):
         settings = {
             "initial.moisture": f"{wet} % wb",
@@ -127,5 +128,5 @@ def test_a_fit_finds_the_airflow_from_a_plants_runs(tmp_path):
     assert any('"Shift" is not used' in warning for warning in summary["warnings"])
     assert grainfem.report(tmp_path / "fit").is_file() and grainfem.export(tmp_path / "fit").is_file()
     path.write_text("\n".join(lines).replace("Dry (% wb)", "Dry"), encoding="utf-8")
-    with pytest.raises(grainfem.InputError, match=r"runs.csv, line 2.*seems to be a percentage"):
+    with pytest.raises(grainfem.InputError, match=r"runs.csv, line 3.*seems to be a percentage"):
         grainfem.fit(grainfem.load(DRYER, {"fit": fit}), path)

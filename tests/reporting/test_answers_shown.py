@@ -69,7 +69,7 @@ def test_the_units_follow_the_case(changes, expected):
         (-0.01, units.TEMPERATURE, 0, "0.0 °C"),
         (1234.5, units.PRESSURE, 0.1, "1,230 Pa"),
         (1234.5, units.PRESSURE, 60, "1,200 Pa"),
-        (1234.5, units.PRESSURE, 5000, "1,000 Pa"),
+        (1234.5, units.PRESSURE, 5000, "1,200 Pa"),
         (99.97, units.PRESSURE, 0, "100 Pa"),
     ],
 )

@@ -163,10 +163,10 @@ class DryerPresenter(KeepingPresenter):
 
         hourly = self._text("cost_per_hour")
         yield f"It costs {hourly} an hour, or {each(summary['cost_per_mass'])} per {amount} of wet grain."
-        if (left := summary.get("outlet_throughput", math.inf) / summary["throughput"]) < 0.995:
-            yield f"For the grain as it leaves, that is {each(summary['cost_per_mass'] / left)} per {amount}."
         if (overdrying := summary.get("overdrying_cost_per_mass", 0.0)) > 0.01 * summary["cost_per_mass"]:
-            yield f"Overdrying costs {each(overdrying)} per {amount} of wet grain."
+            yield f"Of that, {each(overdrying)} is for overdrying."
+        if (left := summary.get("outlet_throughput", math.inf) / summary["throughput"]) < 0.995:
+            yield f"For the grain as it leaves, the cost is {each(summary['cost_per_mass'] / left)} per {amount}."
         if "final_moisture" in summary:
             first = float(self.history["mean_moisture"][0])
             if (points := 100 * (first / (1 + first) - summary["final_moisture"]["wet_basis"])) > 0.5:
