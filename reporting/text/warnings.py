@@ -46,9 +46,9 @@ _EARLY_ADVICE = ", or let the first output come later"
 def warnings_of(outcome: Outcome) -> list[str]:
     kernel = outcome.simulation.kernel
     ranges = range_warnings(kernel.case, kernel.used_keys, _states_seen(outcome))
-    found = [*_of_tolerance(outcome), *_of_fit(kernel.case), *kernel.warnings, *_of_method(outcome), *_of_answers(outcome)]
-    found += [*_of_limits(outcome), *_of_storage(outcome), *_of_variables(outcome), *_of_rigid_kernel(outcome)]
-    return [*found, *ranges, *outcome.solution.warnings]
+    found = [*_of_tolerance(outcome), *_of_fit(kernel.case), *kernel.warnings, *_of_method(outcome)]
+    found += [*_of_answers(outcome), *_of_limits(outcome), *_of_storage(outcome), *_of_variables(outcome)]
+    return [*found, *_of_rigid_kernel(outcome), *ranges, *outcome.solution.warnings]
 
 
 def _of_fit(case: Case) -> Iterator[str]:
