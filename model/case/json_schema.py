@@ -23,9 +23,9 @@ def case_tables(base: type[Settings] = Settings) -> dict[str, type[Settings]]:
 
 def case_schema() -> dict[str, Any]:
     schema = _with_units(Case.model_json_schema())
-    tables = schema["$defs"]
+    tables, classes = schema["$defs"], case_tables()
     for name, described in (tables | {"Case": schema}).items():
-        for key, words in meanings_of(case_tables().get(name, Settings)).items():
+        for key, words in meanings_of(classes.get(name, Settings)).items():
             described["properties"][key]["description"] = re.sub(r"\[([^]]*)\]\([^)]*\)", r"\1", words)  # No links.
     for name, key in _SUPPLIED.items():
         tables.get(name, schema)["required"].remove(key)

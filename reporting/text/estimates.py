@@ -49,13 +49,15 @@ def law_rows(summary: Mapping[str, Any]) -> list[list[str]]:
 
 def run_rows(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """For a dryer, each measurement beside the model's value."""
+    if "dryer" not in summary["case"]:
+        return []
     rows, display = [["answer", "run", "measured", "fitted"]], stored_display(summary)
     for about, curve in zip(summary["curves"], curves, strict=True):
         for run, *values in zip(curve["time"], curve["measured"], curve["fitted"], strict=True):
             rows.append(
                 [about["label"], f"{run:.0f}", *(quantity(about["observe"], own, display, digits=3) for own in values)]
             )
-    return rows if "dryer" in summary["case"] else []
+    return rows
 
 
 def shown_estimate(entry: Mapping[str, Any]) -> Mapping[str, Any]:

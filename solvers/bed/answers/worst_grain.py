@@ -35,9 +35,8 @@ class WorstGrain:
     def __call__(self, nodal: Floats, counts: Mask | None = None) -> float:
         """`counts` says which of the zones do, if not all."""
         by_cell, zones = self._space.by_cell(nodal), zip(self._zones, self._allowed, strict=True)
-        spanning = (
-            by_cell if self._space.is_continuous else by_cell @ self._basis
-        )  # A column's nodes miss a cell's ends.
+        # A column's nodes miss a cell's ends.
+        spanning = by_cell if self._space.is_continuous else by_cell @ self._basis
         lows, highs, worst = spanning.min(axis=1), spanning.max(axis=1), -np.inf
         for cells, allowed in zones if counts is None else compress(zones, counts):
             # It is at least what whole cells of that volume pass, so only a few cells need a closer look.
