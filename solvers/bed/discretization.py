@@ -101,14 +101,14 @@ def bed_discretization(bed: Bed, level: int, stepping: Stepping, cell_size: floa
         edges = tuple(plane_edges(bed, axis, level, fineness, shortest) for axis in axes)
     for_flow = tuple(flow_edges(shape, axis, along, level) for axis, along in zip(axes, edges, strict=True))
     kernel = kernel_discretization(bed, level, shortest)
-    chosen = BedDiscretization(edges, degree, kernel, 3 + 2 * level, stepping, for_flow, own_cells=own_cells)
+    chosen = BedDiscretization(edges, degree, kernel, max(3 + 2 * level, 2), stepping, for_flow, own_cells=own_cells)
 
     functions = chosen.kernel.points * len(bed.kernel.materials) if isinstance(chosen.kernel, Collocation) else 1
     if isinstance(chosen.kernel, ElementDiscretization) and chosen.kernel.plan:
         functions = len(chosen.kernel.plan.edges[0]) * KERNEL_DEGREE
     size = len(bed.kernel.fields) * (functions)
     numbers = chosen.nodes * (100 + 30 * size + (0 if bed.kernel.is_linear else 25 * size))
-    if numbers > MAX_NUMBERS and (cell_size or level == 0):
+    if numbers > MAX_NUMBERS and (cell_size or level <= 0):
         problem = f"needs about {numbers * 8e-9:.0f} GB for its kernels, and the limit is {MAX_NUMBERS * 8e-9:.0f} GB"
         raise bed.case.refusal("solver.mesh_size" if cell_size else "bed", problem)
     if shape.is_3d and chosen.nodes > MAX_NODES_IN_3D and (cell_size or level <= bool(own_cells)):

@@ -9,6 +9,7 @@ import numpy as np
 from ...model.air.correlations import reynolds
 from ...model.arrays import Floats
 from ...model.case.case import Case
+from ..convergence import USEFUL_TOLERANCE
 from ..driver.checkpoint import CheckpointStore
 from ..driver.level import solve_level
 from ..driver.time_loop import Handling, Stepping, TimeLoop
@@ -139,6 +140,10 @@ class BedSimulation(BulkSimulation):
         self._has_rule_on_probe = any(rule.probe or (rule.function and case.probes) for rule in case.control)
         self.always_diverges = self._has_rule_on_probe and bed.follows_weather and not self.is_fixed
         self.has_coarse_reference, self.has_own_mesh = bool(solver.mesh_size), bed.shape.kind == "mesh"
+        # Under weather each level takes thousands of steps, so one that is content with little starts a degree lower.
+        is_rough = solver.tolerance >= USEFUL_TOLERANCE and not (self.is_fixed or solver.degree)
+        is_season = bed.is_store and bed.follows_weather and bed.shape.dimension == 2 and not self.has_own_mesh
+        self._first_level = -1 if is_rough and is_season else 0
 
     def caution(self, name: str) -> float:
         """The error falls less steadily in a resolved kernel's large central cell."""
@@ -159,7 +164,7 @@ class BedSimulation(BulkSimulation):
         return self.bed.shape.dimension > 1 and work > _MUCH_WORK
 
     def discretization(self, level: int, shortest: float, *, as_fixed: bool = False) -> BedDiscretization | None:
-        solver = self.kernel.case.solver
+        solver, level = self.kernel.case.solver, level + self._first_level
         if solver.mesh_size:
             # A fixed mesh may be as large as can be afforded, so its error is measured against a coarser one.
             if level > 0 and not as_fixed:
@@ -231,7 +236,7 @@ class BedSimulation(BulkSimulation):
         resolved = replace(bed, is_store=False)
         few, fine = (
             BedKernels(self.typical_kernel, kernel_discretization(*given, shortest))
-            for given in ((bed, 1), (resolved, 4))
+            for given in ((bed, 1 + self._first_level), (resolved, 4))
         )
         return {
             name: error + errors.get(name, np.zeros(1))

@@ -22,6 +22,9 @@ from .kernels import BedKernels
 from .node import Elimination, Local, Node, Site, Stage
 from .start import first_values
 
+# Under weather a Jacobian serves for one step, but for so many while the fan is off.
+_IDLE_STEPS = 4
+
 
 class BedSystem(Resource):
     """The state is that of each `Node`, as [row, node], and then what each field was given."""
@@ -50,6 +53,7 @@ class BedSystem(Resource):
         self._condensing = np.zeros(self.nodes)
         self._ones = np.ones(self.nodes)  # A product with these is the quickest sum.
         self._has_switched = False
+        self._jacobian_age = 0  # in steps
 
         coordinates = {
             "height": self.space.coordinates[:, -1],
@@ -153,16 +157,19 @@ class BedSystem(Resource):
         return np.append(found.stored, state[-self.count :]), np.append(found.gain, given)
 
     def linearize(self, time: float, state: Floats, *, is_routine: bool = False) -> None:
-        nodal, local = self.values(state), self.local(time, self._condensing)
+        nodal, local, now = self.values(state), self.local(time, self._condensing), self.supply.at(time)
+        if not self.jacobian_cost:
+            self.transport.hold_circulation(now, nodal[: self._in_air])
+        may_stay = is_routine and self._may_lag and not now.flow
+        self._jacobian_age = (self._jacobian_age + 1) % _IDLE_STEPS if may_stay else 0
+        if self._jacobian_age:
+            return
         # With constant properties, one node's matrices and factors serve for all.
         alike = np.zeros((len(nodal), 1)) if self.bed.kernel.is_linear else nodal
         (self._of_kernel,) = self.under_laws(time, self._kernel_jacobian, alike, local.inputs)
-        now = self.supply.at(time)
         self._sides = self.transport.sides(now)
         if self.transport.headspace:
             self._linearized_at = now, self.transport.with_ghosts(nodal[: self._in_air])
-        if not self.jacobian_cost:
-            self.transport.hold_circulation(now, nodal[: self._in_air])
         if not (is_routine and self._may_lag):
             self._air_solver.linearize(*self.transport.linearize(now, nodal[: self._in_air], self._site.air_capacity))
             if self.gases:
@@ -174,6 +181,8 @@ class BedSystem(Resource):
         self._has_switched = False
 
     def factorize(self, shift: float) -> None:
+        if self._jacobian_age and shift == self._shift:
+            return
         self._shift = shift
         (self._factors,) = self._factorize(self._of_kernel, shift)
         self._factorize_air()
