@@ -86,9 +86,9 @@ class BedKernels:
         cells = np.searchsorted(self.edges, radii) - 1
         shares = np.where(cells < cells[:, None], self.basis.weights, 0.0)
         for point, (radius, cell) in enumerate(zip(radii, cells, strict=True)):
-            own = np.flatnonzero(cells == cell)[np.argsort(radii[cells == cell])]
-            at, weights = gauss_points(np.array([self.edges[cell], radius]), len(own) + 1)
-            shares[point, own] = (power * at ** (power - 1) * weights) @ lagrange_basis(radii[own], at)[0]
+            in_cell = np.flatnonzero(cells == cell)[np.argsort(radii[cells == cell])]
+            at, weights = gauss_points(np.array([self.edges[cell], radius]), len(in_cell) + 1)
+            shares[point, in_cell] = (power * at ** (power - 1) * weights) @ lagrange_basis(radii[in_cell], at)[0]
         found: Floats = shares / shares.sum(axis=1, keepdims=True)
         return found
 
@@ -164,13 +164,11 @@ class BedKernels:
         return (capacity * at.temperature) @ self.basis.weights, capacity @ self.basis.weights
 
     def blended(self, states: Floats, weights: Floats) -> Floats:
-        """Kernels [new, field, function] that each hold the water, heat and insects of its `weights` [new, kernel]."""
+        """Kernels [new, field, function] with the water, heat, insects and live seed of the `weights` [new, kernel]."""
         kernel, found = self.kernel, np.tensordot(weights, states, 1)
         for index, variable in enumerate(kernel.variables):
-            if any(output.is_exponential for output in variable.outputs):  # Its unknown is a logarithm.
-                logs = states[:, index, 0]
-                counts = np.exp(logs - logs.max())
-                found[:, index, 0] = logs.max() + np.log(np.maximum(weights @ counts, counts.min()))
+            for output in (output for output in variable.outputs if output.inverse):
+                found[:, index, 0] = output.mixed(states[:, index, 0], weights, kernel.case)
         if kernel.has_varying_capacity:  # Wet grain holds more of the heat.
             heat, capacity = self.heat_and_capacity(found)
             found[:, 0, 0] += (weights @ self.heat_and_capacity(states)[0] - heat) / capacity

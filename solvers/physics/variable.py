@@ -5,6 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from ...model.arrays import Floats
 from ...model.case.case import Case
 from ...model.case.layers import Material
 from ...model.columns import HistoryColumn
@@ -29,6 +32,16 @@ class Output:
     is_exponential: bool = False
     # Whether it is a part of the time that has passed.
     is_clock: bool = False
+    # That of the `law`. Set where it counts living things, which mixing must conserve in place of the variable.
+    inverse: Callable[[Any, Case], Any] | None = None
+
+    def mixed(self, values: Floats, weights: Floats, case: Case) -> Any:
+        """The variable in mixtures, from its `values` in their parts and the `weights` [mixture, part]."""
+        assert self.inverse is not None
+        counts = self.law(values, case)
+        with np.errstate(divide="ignore"):  # All may be dead.
+            found = self.inverse(np.clip(weights @ counts, counts.min(), counts.max()), case)
+        return np.clip(found, values.min(), values.max())
 
     def shown(self, value: float, case: Case, time: float) -> float:
         """At a value of its variable. Elements may overshoot at a front, so it is held within its bounds."""

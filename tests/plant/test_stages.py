@@ -179,3 +179,12 @@ def test_cables_correct_an_earlier_run(tmp_path):
     second = run(cable | {"initial": {"result": str(tmp_path), "cables": {"axis": ends}}})
     assert second["mean_temperature"][0] == pytest.approx(first["mean_temperature"][-1] + 2, abs=0.01)
     assert second["mean_moisture"][0] == pytest.approx(first["mean_moisture"][-1])
+
+
+def test_mixing_neither_revives_seed_nor_kills_it(tmp_path):
+    seed = {"grain.viability": {"ke": 9.04, "cw": 5.18, "ch": 0.0351, "cq": 0.000475}}
+    dried = run(seed | {"initial.germination": 0.95}, tmp_path, base=DRYER)
+    assert dried.summary["worst_germination"] < 0.01 and 0.1 < dried["mean_germination"][-1] < 0.9
+    stored = {"grain": DRYER["grain"], "initial": {"result": str(tmp_path)}, "time": {"end": 60}}
+    first = run(seed, base=COLUMN | stored)["mean_germination"][0]
+    assert first == pytest.approx(dried["mean_germination"][-1], rel=1e-6)

@@ -48,7 +48,7 @@ def _of_species(insect: Insect) -> Iterator[tuple[Variable, Term]]:
     name, counted = insect.name, generations_of(insect.name)
     index = Output(
         name, lambda log, _: np.exp(np.minimum(log, 700)), (0, np.inf), negligible=0.1, is_harm=True, extreme="worst",
-        is_exponential=True,
+        is_exponential=True, inverse=lambda count, _: np.log(count),
     )  # fmt: skip
     goal = Goal(f"time_to_tenfold_{name}", HistoryColumn(name, "worst"), _INFESTED, threat=name)
     population = Variable(f"log {name}", small=1.0, lives="whole", outputs=(index,), goals=(goal,), is_passive=True)

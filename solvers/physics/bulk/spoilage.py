@@ -32,6 +32,12 @@ def _germination(lost: Any, case: Case) -> Any:
     return ndtr(NormalDist().inv_cdf(case.initial.germination or 0.5) - lost)
 
 
+def _viability_lost(germination: Any, case: Case) -> Any:
+    from scipy.special import ndtri
+
+    return ndtri(case.initial.germination or 0.5) - ndtri(germination)
+
+
 def _has(case: Case, materials: Sequence[Material], name: str, needed_by: str | None, example: str) -> bool:
     if not (is_given := any(name in material for material in materials)) and needed_by:
         cause = f"{case.supply.crop.name} has no published one" if case.supply else f"{needed_by} needs it"
@@ -62,7 +68,7 @@ def _is_seed(case: Case, materials: Sequence[Material]) -> bool:
 _USED = Output("storage_used", bounds=(0, np.inf), negligible=0.01, is_harm=True, extreme="worst")
 _LOST_BY_LIFE = Output("dry_matter_loss", lambda used, _: spoilage.dry_matter_loss(used), (0, 1), 5e-5, is_harm=True)
 _LOST = replace(_LOST_BY_LIFE, law=lambda lost, _: np.minimum(lost, 1))
-_GERMINATION = Output("germination", _germination, (0, 1), negligible=0.01, is_harm=True)
+_GERMINATION = Output("germination", _germination, (0, 1), negligible=0.01, is_harm=True, inverse=_viability_lost)
 SPOILED = Goal("time_to_spoilage", HistoryColumn("storage_used", "worst"), 1.0, threat="spoilage")
 _harm = partial(Variable, floor=0.0, lives="whole")
 STORAGE = _harm("storage_used", 0.1, outputs=(_USED, _LOST_BY_LIFE), goals=(SPOILED,), is_asked_for=_has_life)
