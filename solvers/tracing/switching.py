@@ -14,6 +14,12 @@ from .symbols import Symbol
 _SAMPLES = 4000
 
 
+def _least_count(indicator: Callable[[Floats], Any], end: float) -> int:
+    """Of its changes. It takes a moment, where finding each of a million would take long."""
+    times = end * np.sort(np.random.default_rng(0).random(3 * MAX_BREAKS))  # Even ones could fall in with its period.
+    return int(np.count_nonzero(np.diff(np.nan_to_num(indicator(times)))))
+
+
 def _changes(indicator: Callable[[Floats], Any], samples: Floats) -> Floats:
     """The times at which a function that only steps has just taken a new value."""
     found = np.zeros(0)
@@ -22,6 +28,8 @@ def _changes(indicator: Callable[[Floats], Any], samples: Floats) -> Floats:
         is_open = (values[1:] != values[:-1]) & (np.nextafter(samples[:-1], np.inf) < samples[1:])
         if not is_open.any():
             return samples[1:][values[1:] != values[:-1]]
+        if is_open.sum() > _SAMPLES and _least_count(indicator, samples[-1]) > MAX_BREAKS:
+            break
         early, late, before = samples[:-1][is_open], samples[1:][is_open], values[:-1][is_open]
         for _ in range(64):  # Among the floats' bit patterns, which reaches neighbours even near 0.
             middle = ((early.view(np.int64) >> 1) + (late.view(np.int64) >> 1) + (early.view(np.int64) & 1)).view(float)
@@ -52,6 +60,9 @@ def switching_times(steps: Iterable[Symbol], time: Symbol, end: float) -> tuple[
             jumps.append(changes_of(step))
         elif step.operation == "remainder":
             jumps.append(changes_of(np.floor(step.operands[0] / step.operands[1])))
+        elif step.operation in ("sin", "cos"):  # Counting the half-waves finds them all, however few the samples.
+            phase: Any = step.operands[0]
+            turns.append(changes_of(np.floor(phase / np.pi + 0.5 * (step.operation == "sin"))))
         elif step.operation == "interp":
             position: Any = step.operands[0]
             knots = step.numbers[: len(step.numbers) // 2]
