@@ -24,6 +24,16 @@ from grainfem.reporting.text.answers import presenter_of
 from grainfem.reporting.text.estimates import estimate_rows, law_rows, residual_sentences, run_rows
 from grainfem.terminal import paragraphs, progress_bar, say, table, tell, warn
 
+from .reporting.text.studies import (
+    check_rows,
+    comparison_sentence,
+    optimum_sentence,
+    study_rows,
+    sweep_sentence,
+    validation_sentence,
+)
+from .reporting.text.tables import answer_rows, history_rows, number_rows
+
 if TYPE_CHECKING:
     from grainfem.solvers.physics.model import Model
 
@@ -87,8 +97,8 @@ def run(arguments: Namespace) -> int:
     for rows in presenter.tables():
         table(rows)
     if arguments.verbosity:
-        table(wording.history_rows(result.history, display, wording.errors_of(summary)))
-        table(wording.answer_rows(summary, display) + wording.number_rows(summary, display))
+        table(history_rows(result.history, display, wording.errors_of(summary)))
+        table(answer_rows(summary, display) + number_rows(summary, display))
     for note in summary["notes"]:
         tell(note if arguments.verbosity else wording.in_brief(note))
     for note in summary["left_out"]:
@@ -114,7 +124,7 @@ def check(arguments: Namespace) -> int:
     found = api.check(case := _case(arguments))
     say("# As understood, in SI units, °C and kg of water per kg of dry matter")
     say(tomlkit.dumps({key: value for key, value in found["case"].items() if value != []}))
-    table(wording.number_rows(found, stored_display(found)))
+    table(number_rows(found, stored_display(found)))
     for rows in presenter_of(found).tables():
         table(rows)
     for key, notes in notes_on(case).items():
@@ -187,7 +197,13 @@ def monitor(arguments: Namespace) -> int:
     paragraphs(monitor_answers(summary, display))
     if found.forecast:
         table(sweep_rows(found.forecast.summary, display))
-        warn([own for own in serious(found.forecast.summary) if own.partition(": ")[2] not in summary["warnings"]])
+        warn(
+            [
+                warning
+                for warning in serious(found.forecast.summary)
+                if warning.partition(": ")[2] not in summary["warnings"]
+            ]
+        )
     _finish(arguments, folder, summary)
     return int(not summary["converged"] or bool(found.forecast and found.forecast.summary["failed"]))
 
@@ -219,8 +235,8 @@ def kinetics(arguments: Namespace) -> int:
 def compare(arguments: Namespace) -> int:
     result, folder = _study(arguments, "-compare", api.compare)
     summary = result.summary
-    table(wording.study_rows(summary["rows"], stored_display(summary), most=7))
-    say(wording.comparison_sentence(summary))
+    table(study_rows(summary["rows"], stored_display(summary), most=7))
+    say(comparison_sentence(summary))
     for reason in summary.get("skipped", {}).values():
         say(f"Not run: {reason}.")
     _finish(arguments, folder, summary)
@@ -244,7 +260,7 @@ def sweep(arguments: Namespace) -> int:
     result, folder = _study(arguments, "-sweep", api.sweep, grid=grid)
     summary = result.summary
     table(sweep_rows(summary, stored_display(summary)))
-    say(f"{wording.sweep_sentence(summary)}\nsweep.csv is in SI units, and grainfem export gives it in yours.")
+    say(f"{sweep_sentence(summary)}\nsweep.csv is in SI units, and grainfem export gives it in yours.")
     _finish(arguments, folder, summary, most=10)
     return int(summary["failed"] > 0)
 
@@ -252,8 +268,8 @@ def sweep(arguments: Namespace) -> int:
 def optimize(arguments: Namespace) -> int:
     result, folder = _study(arguments, "-optimize", api.optimize)
     summary = result.summary
-    table(list(zip(*wording.study_rows(summary["rows"], stored_display(summary)), strict=True)))
-    say(wording.optimum_sentence(summary, stored_display(summary)))
+    table(list(zip(*study_rows(summary["rows"], stored_display(summary)), strict=True)))
+    say(optimum_sentence(summary, stored_display(summary)))
     _finish(arguments, folder, summary)
     return int(not summary["feasible"])
 
@@ -292,7 +308,7 @@ def figure(arguments: Namespace) -> int:
         name: [parse_value(part.strip()) for part in getattr(arguments, name).split(",") if part.strip()]
         for name in ("columns", "times", "limits", "size")
     }
-    if not all(type(own) in (int, float) for own in lists["limits"]):
+    if not all(type(limit) in (int, float) for limit in lists["limits"]):
         raise InputError("are two bare numbers in the figure's own unit, as in 10,20", key="--limits")
     lists["limits"] = lists["limits"] or None
     target = arguments.output or arguments.folder / ("figure.png" if arguments.solid else "figure.pdf")
@@ -345,7 +361,7 @@ def validate(arguments: Namespace) -> int:
     folder = arguments.output or Path("results", "validation")
     with progress_bar() as progress:
         validation = api.validate(folder, *arguments.groups, progress=progress)
-    table(wording.check_rows(validation.summary))
-    say(wording.validation_sentence(validation.summary))
+    table(check_rows(validation.summary))
+    say(validation_sentence(validation.summary))
     _finish(arguments, folder, {"warnings": []})
     return int(not validation.passed)

@@ -44,7 +44,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def table(rows: Sequence[Sequence[str]]) -> None:
-    from grainfem.reporting.text.wording import text_table
+    from .reporting.text.tables import text_table
 
     say(text_table(rows) + "\n")
 

@@ -177,7 +177,7 @@ def _thicknesses(case: Case, is_scan: bool, is_image: bool) -> tuple[float, ...]
     """Of the layers that are to be laid under a scanned surface, from the outside in."""
     layers = case.grain.layers
     is_laid = is_scan and (
-        not is_image or (any(own.thickness for own in layers) and not any(own.group for own in layers))
+        not is_image or (any(layer.thickness for layer in layers) and not any(layer.group for layer in layers))
     )
     for index, layer in enumerate(layers):
         key = f"grain.layers.{index}"

@@ -81,9 +81,9 @@ class RevolvedBody(MeshBody):
         mesh, (cells, sides) = self.mesh, self.mesh.boundary[0][self.is_exposed].T
         cell_type, places, lengths = basix.CellType.quadrilateral, [], []
         for side, ends in enumerate(basix.geometry(cell_type)[basix.topology(cell_type)[1]]):
-            reference, own = ends[0] + np.outer(shares, ends[1] - ends[0]), cells[sides == side]
-            places.append(mesh.element.tabulate(0, reference)[0, :, :, 0] @ mesh.points[mesh.cells[own]])
-            lengths.append(np.linalg.norm(mesh.jacobians(reference, own) @ (ends[1] - ends[0]), axis=-1))
+            reference, on_side = ends[0] + np.outer(shares, ends[1] - ends[0]), cells[sides == side]
+            places.append(mesh.element.tabulate(0, reference)[0, :, :, 0] @ mesh.points[mesh.cells[on_side]])
+            lengths.append(np.linalg.norm(mesh.jacobians(reference, on_side) @ (ends[1] - ends[0]), axis=-1))
         return np.vstack(places), np.vstack(lengths)
 
     @cached_property

@@ -23,8 +23,9 @@ from ..model.schema.heating import Fluidized
 from ..model.severity import Alarm
 from .driver.checkpoint import CheckpointStore
 from .kernel.exposure import Exposure, require
+from .kernel.fields import Field
 from .kernel.preparation import prepare_alone
-from .kernel.problem import Field, HeatTransfer, Kernel
+from .kernel.problem import HeatTransfer, Kernel
 from .kernel.simulation import KernelSimulation
 from .physics.bulk.resistance import flow_law, resistance
 from .physics.kernel.surface import humidity_over, vapor_over_water
@@ -63,17 +64,17 @@ class FluidizedExposure(Exposure):
         super().check_kernel(kernel)
 
     def heat_transfer(self, medium: Medium, body: Body | MeshBody, heat: Field | None) -> HeatTransfer:
-        own, stream = super().heat_transfer(medium, body, heat), self.stream
+        transfer, stream = super().heat_transfer(medium, body, heat), self.stream
         self._per_area = self.settings.mass / medium.mean_density * medium.specific_surface / self.settings.area
         self._is_sorbing = medium.uses("sorption")
 
         def effective(time: Any, size_ratio: float = 1.0) -> Any:
-            alpha = own.at(time, size_ratio) if own.at else own.first
+            alpha = transfer.at(time, size_ratio) if transfer.at else transfer.first
             most = self.complete_exchange(time, size_ratio)
             return -most * np.expm1(-alpha / np.maximum(most, 1e-300))
 
         first = float(effective(0.0) or effective(stream.sample_times(self.end)).max())
-        return HeatTransfer(first, own.correlation, effective)
+        return HeatTransfer(first, transfer.correlation, effective)
 
     def complete_exchange(self, time: Any, size_ratio: Any) -> Any:
         """The coefficient at which the air would leave at the state of the kernels' surface."""
@@ -109,7 +110,7 @@ class FluidizedSimulation(KernelSimulation):
         if (fastest := max(map(abs, self._velocity.bounds(self.kernel.end)))) >= self._least_velocity:
             return []
         given, least = (
-            display_of(self.kernel.case).text(own, units.VELOCITY) for own in (fastest, self._least_velocity)
+            display_of(self.kernel.case).text(speed, units.VELOCITY) for speed in (fastest, self._least_velocity)
         )
         return [
             Alarm(f"The air reaches {given}, and this grain needs {least} to lift. It would lie still; use a [bed].")

@@ -21,6 +21,7 @@ from ..solvers.bed.air.lifting import lifting_warnings
 from ..solvers.bed.answers.survey import LOW_SHARE, Survey, for_airflow, survey
 from ..solvers.bed.answers.worst_grain import WORST_SHARE
 from ..solvers.bed.preparation import grain_mass
+from ..solvers.bed.scales import front_time
 from ..solvers.bed.simulation import BedSimulation
 from ..solvers.convergence import USEFUL_TOLERANCE
 from ..solvers.runtime.parallel import ALONE
@@ -60,7 +61,7 @@ class Airflow:
 def _passage_names(shape: BedShape) -> list[str]:
     if isinstance(shape, MeshShape):
         return list(shape.own.faces)
-    kinds = [own.face.name.lower() for own in shape.openings] + ["duct"] * len(shape.ducts)
+    kinds = [opening.face.name.lower() for opening in shape.openings] + ["duct"] * len(shape.ducts)
     numbers = (kinds[: index + 1].count(kind) for index, kind in enumerate(kinds))
     return [f"{kind} {number}" if kinds.count(kind) > 1 else kind for kind, number in zip(kinds, numbers, strict=True)]
 
@@ -89,7 +90,7 @@ def survey_case(case: Case, progress: Progress) -> Airflow:
     tolerance = case.solver.tolerance if is_typed else USEFUL_TOLERANCE
     found, changes = survey(bed, bed.kernel.stream.properties(moment), tolerance, progress)
     volume = bed.shape.volumes()[0]
-    even = bed.front_time * volume / (bed.shape.plan_area * bed.shape.height)
+    even = front_time(bed) * volume / (bed.shape.plan_area * bed.shape.height)
     summary = {
         "format": AIRFLOW_FORMAT,
         "title": case.title,
@@ -99,7 +100,7 @@ def survey_case(case: Case, progress: Progress) -> Airflow:
         "is_sucking": flow < 0,
         "pressure_drop": found.pressure_drop,
         "fan_power": found.pressure_drop * (described.fan_flow or abs(flow)) / case.bed.fan_efficiency,
-        **{name: own for name in ("fan_flow", "fan_warming", "fan_curves") if (own := getattr(described, name))},
+        **{name: value for name in ("fan_flow", "fan_warming", "fan_curves") if (value := getattr(described, name))},
         "bed_volume": volume,
         "grain_mass": None if math.isnan(described.grain_mass or 0.0) else described.grain_mass,
         "passages": list(_passages(case, bed.shape, found)),

@@ -65,8 +65,8 @@ def _variants(case: Case, progress: Progress) -> Comparison:
 
 
 def _methods(case: Case, progress: Progress) -> Comparison:
-    own = simulation_of(case)
-    if not isinstance(own, KernelSimulation):
+    variant = simulation_of(case)
+    if not isinstance(variant, KernelSimulation):
         raise case.refusal(
             "compare", "methods are compared for one kernel; for a bed or a dryer, list variants as [[compare]]"
         )
@@ -78,8 +78,8 @@ def _methods(case: Case, progress: Progress) -> Comparison:
     for method in get_args(Method)[1:]:
         try:
             # The case's own mesh, step or number of terms goes with its own method.
-            is_own = method == own.kernel.method
-            simulation = own if is_own else simulation_of(plain.with_values({"solver.method": method}))
+            is_own = method == variant.kernel.method
+            simulation = variant if is_own else simulation_of(plain.with_values({"solver.method": method}))
         except InputError as refusal:
             skipped[method] = refusal.problem.rpartition(";")[0] or refusal.problem
             continue
@@ -87,12 +87,12 @@ def _methods(case: Case, progress: Progress) -> Comparison:
         solution = converge(simulation, within(progress, method)).solution
         seconds = sum(spent for task, spent in watch.seconds().items() if task != "compiling")
         errors = errors_against(reference.solution, solution)
-        worst, mean = max(errors, key=lambda name: errors[name].max()), next(iter(own.problem.columns))
+        worst, mean = max(errors, key=lambda name: errors[name].max()), next(iter(variant.problem.columns))
         row = {"name": method, "error": errors[worst].max(), "worst_column": worst, "error_of_mean": errors[mean].max()}
         if case.time.until:
             row["stop_time"] = solution.stop_time
         rows.append(row | {"unknowns": solution.summary.unknowns, "seconds": seconds})
         histories[method] = {"time": solution.times, "error": np.max(list(errors.values()), axis=0)} | solution.history
     summary = {"kind": "methods", "reference": {"method": exact.kernel.method, "error_estimate": reference.estimate}}
-    summary |= {"rows": rows, "skipped": skipped, **warning_record(own.kernel.warnings)}
+    summary |= {"rows": rows, "skipped": skipped, **warning_record(variant.kernel.warnings)}
     return Comparison(summary, histories)

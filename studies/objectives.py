@@ -15,7 +15,7 @@ from ..model.reading.base import FINITE, Quantity
 from ..model.reading.keys import flattened
 from ..model.schema.studies import Optimize
 from ..reporting.files.summary import numeric_answers
-from ..reporting.text.wording import kind_of
+from ..reporting.text.kinds import kind_of
 from ..solvers.convergence import USEFUL_TOLERANCE
 from ..solvers.kernel.simulation import Simulation
 from ..solvers.run import Outcome, checked_simulation, simulate, simulation_of

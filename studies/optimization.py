@@ -153,8 +153,8 @@ def optimize_case(case: Case, progress: Progress) -> Optimum:
         tried = search.trials.values()
         trials += [{"name": name, "feasible": not trial.rank[0]} | trial.measures | trial.values for trial in tried]
         prefix = f"{name}: " * bool(case.compare)
-        own = warnings_of(outcome) if isinstance(outcome, Outcome) else stored_warnings(outcome.summary)
-        warnings += [prefixed(prefix, text) for text in (*_verdicts(search, best), *_failures(search), *own)]
+        raised = warnings_of(outcome) if isinstance(outcome, Outcome) else stored_warnings(outcome.summary)
+        warnings += [prefixed(prefix, text) for text in (*_verdicts(search, best), *_failures(search), *raised)]
     feasible = sorted((name for name in found if not found[name][0].rank[0]), key=lambda name: found[name][0].objective)
     first = searches[feasible[0] if feasible else next(iter(searches))]
     leader = found[feasible[0] if feasible else next(iter(found))][1]
@@ -193,7 +193,7 @@ def _verdicts(search: _Search, best: Trial) -> list[str]:
         ]
         case, display = search.case, display_of(search.case)
         for name, limit in search.limits.items():
-            found, allowed = (quantity(name, float(own), display, digits=3) for own in (best.measures[name], limit))
+            found, allowed = (quantity(name, float(value), display, digits=3) for value in (best.measures[name], limit))
             fault = f"has {name} {found}, {'below' if best.measures[name] < limit else 'above'} {allowed}"
             is_default = name in TEMPERATURES and case.supply and search.settings.max_temperature is None
             faults.append(fault + ", which is the crop's limit unless you give max_temperature" * bool(is_default))

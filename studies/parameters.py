@@ -15,7 +15,7 @@ from ..model.errors import InputError, quoted, suggestion
 from ..model.materials.properties import RULES
 from ..model.reading.formula import parse_formula
 from ..model.reading.keys import key_path, numeric_keys, value_at
-from ..reporting.text.wording import kind_of_key
+from ..reporting.text.kinds import kind_of_key
 from ..solvers.runtime.parallel import ALONE
 
 # These may be zero or negative, or have no natural zero, so a ratio of two of them means nothing.
@@ -122,10 +122,10 @@ def _step_in_exponent(case: Case, key: str) -> float | None:
 def parameter_at(case: Case, key: str, listed_in: str, name: str | None = None) -> Parameter:
     if "," in key:
         first, *others = (parameter_at(case, part.strip(), listed_in) for part in key.split(","))
-        if any(own.step is not None for own in (first, *others)):
+        if any(key.step is not None for key in (first, *others)):
             raise case.refusal(listed_in, f"{quoted(key)} keep their ratios, so they must be positive by nature")
         name = (name or key).partition(",")[0].strip()
-        return replace(first, name=name, followers=tuple((own.key, own.start / first.start) for own in others))
+        return replace(first, name=name, followers=tuple((other.key, other.start / first.start) for other in others))
     start = number_at(case, key, listed_in)
     parts = key.split(".")
     step = next((step for word, step in _LINEAR_STEPS.items() if word in parts and parts[-1] != "period"), None)
@@ -190,4 +190,4 @@ def arrhenius_pairs(parameters: Sequence[Parameter], cases: Sequence[Case]) -> A
     indices = {item.name: index for index, item in enumerate(parameters) if item.step is None}
     laws = [name.removesuffix("prefactor") for name in indices if name.endswith(".prefactor")]
     pairs = [(indices[law + "prefactor"], indices.get(law + "activation_energy")) for law in laws]
-    return ArrheniusPairs(tuple((at, own, parameters[own].start / thermal) for at, own in pairs if own is not None))
+    return ArrheniusPairs(tuple((at, link, parameters[link].start / thermal) for at, link in pairs if link is not None))

@@ -82,7 +82,7 @@ def write_forecast(found: "Monitoring", staging: Path) -> None:
     rows = (row for row in (found.forecast.rows if found.forecast else ()) if row.get("file"))
     runs = [(row["title"], read_json(staging.parent / "forecast" / row["file"], 1)["history"]) for row in rows]
     if runs:
-        arrays = [(name, {key: np.array(own) for key, own in history.items()}) for name, history in runs]
+        arrays = [(name, {key: np.array(values) for key, values in history.items()}) for name, history in runs]
         save(forecast_figure(found.summary, arrays), staging / "forecast")
 
 

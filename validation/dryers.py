@@ -27,7 +27,7 @@ def _error(flow: str, units: float, ratio: float) -> tuple[float, float, float]:
     section = {"name": "all", "flow": flow, "length": length, "air": air}
     result = solved({"dryer.sections": [section], "surface.heat_transfer": units * grain / _SURFACE / length}, _DRYER)
     flows = ("concurrent", "counter") * 2 if flow == "mixed" else (flow,)
-    exact = 1 - np.prod([1 - exchanger(own, units / layers, ratio * layers) for own in flows])
+    exact = 1 - np.prod([1 - exchanger(flow, units / layers, ratio * layers) for flow in flows])
     rise = (result["mean_temperature"][-1] - _COLD) / (_HOT - _COLD)
     fall = (_HOT - result.summary["sections"]["all"]["exhaust_temperature"]) / (_HOT - _COLD)
     return rise, exact, max(abs(rise - exact), abs(fall - ratio * exact))

@@ -168,8 +168,8 @@ def _errors(experiment: Experiment, reference: dict[str, Any], other: dict[str, 
     """In the measure that docs/models.md states."""
     spans = {}
     for quantity, driving in experiment.ranges.items():
-        own = [values for name, values in reference.items() if name.endswith(quantity) and "target" not in name]
-        spans[quantity] = max(np.ptp(driving), np.ptp(np.hstack([driving[0], *own])))
+        columns = [values for name, values in reference.items() if name.endswith(quantity) and "target" not in name]
+        spans[quantity] = max(np.ptp(driving), np.ptp(np.hstack([driving[0], *columns])))
     spans |= dict.fromkeys(("grain", "spot"), spans.get("temperature", 0)) | {"layer": spans.get("moisture", 0)}
     spans |= dict.fromkeys(("stress", "tension"), 10 * reference.get("stress_size", 0))
     return {

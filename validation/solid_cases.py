@@ -38,7 +38,7 @@ def trial(seed: int) -> Trial:
     result = solved(case | at_times(times * _RADIUS**2 / _DIFFUSIVITY))
     coarse, middle, fine = (reference(biot, steepness, times, count) for count in counts)
     best, before = fine + (fine - middle) / 3, middle + (middle - coarse) / 3
-    errors = {name: abs(result[name][1:] - own).max() for name, own in zip(_COLUMNS, best, strict=True)}
+    errors = {name: abs(result[name][1:] - values).max() for name, values in zip(_COLUMNS, best, strict=True)}
     worst, summary = max(errors, key=errors.__getitem__), result.summary
     return Trial(
         seed, "shrinking sphere in 3D" if shrinks else "rigid cylinder in 3D", tolerance, float(errors[worst]),

@@ -76,8 +76,8 @@ def natural_convection() -> Findings:
         ("from below", _FROM_BELOW, ("floor", "top")),
     ):
         ours = [_nusselt(rayleigh, *sides) for rayleigh in exact]
-        for (rayleigh, theirs), own in zip(exact.items(), ours, strict=True):
-            found.at_most(f"square heated {label}, Ra = {rayleigh}", abs(own / theirs - 1), 2e-3)
+        for (rayleigh, theirs), nusselt in zip(exact.items(), ours, strict=True):
+            found.at_most(f"square heated {label}, Ra = {rayleigh}", abs(nusselt / theirs - 1), 2e-3)
         found.lines.append(Line(f"heated {label}", list(exact), ours, list(exact.values())))
 
     rise = 40.0  # q R² / λ

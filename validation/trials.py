@@ -30,11 +30,11 @@ def findings_of(title: str, trials: Sequence[Trial]) -> Findings:
     """Every run counts: one that gave up is a miss of its own kind."""
     found = Findings(title, ("tolerance", "true error"), ("log", "log"), "the limit")
     for kind in dict.fromkeys(item.kind for item in trials):
-        own = sorted((item for item in trials if item.kind == kind), key=lambda item: item.tolerance)
-        worst = np.max([item.error / item.tolerance for item in own if item.is_met] or np.nan)
-        found.at_most(f"{kind}: worst of {len(own)}, over its tolerance", worst, 1)
-        tolerances = [item.tolerance for item in own]
-        found.lines.append(Line(kind, tolerances, np.maximum([item.error for item in own], 1e-12), tolerances))
+        of_kind = sorted((item for item in trials if item.kind == kind), key=lambda item: item.tolerance)
+        worst = np.max([item.error / item.tolerance for item in of_kind if item.is_met] or np.nan)
+        found.at_most(f"{kind}: worst of {len(of_kind)}, over its tolerance", worst, 1)
+        tolerances = [item.tolerance for item in of_kind]
+        found.lines.append(Line(kind, tolerances, np.maximum([item.error for item in of_kind], 1e-12), tolerances))
     if reference_error := max(item.reference_error / item.tolerance for item in trials):
         found.at_most("the reference's own error, over the tolerance", reference_error, 1)
     found.at_most("share of runs that gave up", float(np.mean([not item.is_met for item in trials])), 0.02)

@@ -72,19 +72,19 @@ def mesh_shape(case: Case, bed: Bed) -> MeshShape:
         raise case.refusal("bed.file", f"there is no file {path}")
     metres, zones = units.convert(1.0, bed.unit or "", units.LENGTH), bed.zones or ()
     try:
-        own = _read(path, path.stat().st_mtime_ns, metres, tuple(zone.group or "" for zone in zones))
+        loaded = _read(path, path.stat().st_mtime_ns, metres, tuple(zone.group or "" for zone in zones))
     except OSError as error:
         raise case.refusal("bed.file", f"cannot read {path}: {error.strerror}") from None
     except ValueError as problem:
         raise case.refusal("bed.file", f"{path.name} {problem}") from None
-    (left, _, bottom), (right, _, top) = (extreme(own.tagged.cells.points, axis=0) for extreme in (np.min, np.max))
-    if (size := np.ptp(own.tagged.cells.points, axis=0).max()) > _LARGEST:
+    (left, _, bottom), (right, _, top) = (extreme(loaded.tagged.cells.points, axis=0) for extreme in (np.min, np.max))
+    if (size := np.ptp(loaded.tagged.cells.points, axis=0).max()) > _LARGEST:
         raise case.refusal("bed.unit", f"makes the bed {size:,.0f} m long; check the unit of the file's lengths")
     spans = (left, right), (bottom, top)
     regions = [Region(zone.porosity or bed.porosity, *spans, zone.start, fines=zone.fines or 0.0) for zone in zones]
     return MeshShape(
-        "mesh", top - bottom, left, right, 0.0, own.plan_area / (right - left),
-        regions=(Region(bed.porosity, *spans), *regions), is_3d=True, bearing=bed.azimuth or 0.0, own=own,
+        "mesh", top - bottom, left, right, 0.0, loaded.plan_area / (right - left),
+        regions=(Region(bed.porosity, *spans), *regions), is_3d=True, bearing=bed.azimuth or 0.0, own=loaded,
     )  # fmt: skip
 
 
@@ -152,13 +152,16 @@ def _in_hexahedra(mesh: CellMesh, sides: Any, passages: Integers) -> BedMesh:
     vertices, linear = basix.geometry(basix.CellType.tetrahedron), coordinate_element("hexahedron", 1)
     shares = linear.tabulate(0, coordinate_element("hexahedron", mesh.order).points)[0, :, :, 0]
     members = np.column_stack([np.ones(8), linear.points])
-    reference = [shares @ (members @ vertices[own] / members.sum(axis=1, keepdims=True)) for own in _CORNERS]
+    reference = [
+        shares @ (members @ vertices[cell_type] / members.sum(axis=1, keepdims=True)) for cell_type in _CORNERS
+    ]
     points = (mesh.element.tabulate(0, np.vstack(reference))[0, :, :, 0] @ mesh.points[mesh.cells]).reshape(-1, 3)
     _, kept, cells = np.unique(merged(points), return_index=True, return_inverse=True)
     split = CellMesh(points[kept], cells.reshape(-1, len(shares)), np.repeat(mesh.regions, 4), "hexahedron", mesh.order)
     # Its first three facets lie on the faces opposite the other corners, and the rest within the tetrahedron.
     facets = [[*others[::-1], 4, 4, 4] for _, *others in _CORNERS]
     tags = (
-        np.insert(own, 4, inside, axis=1)[:, facets].reshape(-1, 6) for own, inside in ((sides, ""), (passages, -1))
+        np.insert(groups, 4, inside, axis=1)[:, facets].reshape(-1, 6)
+        for groups, inside in ((sides, ""), (passages, -1))
     )
     return BedMesh(split, *tags)

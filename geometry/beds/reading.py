@@ -55,10 +55,10 @@ def _regions(case: Case, bed: Bed, outline: BedShape) -> Iterator[Region]:
     for layer, arrival in zip(bed.layers or (), arrivals(case), strict=True):
         yield Region(bed.porosity, across, (surface, math.inf), layer.start, arrival)
         surface += layer.depth
-    surface -= sum(own.depth for own in bed.unloading or ())
-    for own, departure in reversed(list(zip(bed.unloading or (), departures(case), strict=True))):
+    surface -= sum(draw.depth for draw in bed.unloading or ())
+    for draw, departure in reversed(list(zip(bed.unloading or (), departures(case), strict=True))):
         yield Region(bed.porosity, across, (surface, math.inf), departure=departure)
-        surface += own.depth
+        surface += draw.depth
 
 
 def _check_span(case: Case, key: str, span: Sequence[float], limits: Sequence[float]) -> None:
@@ -131,7 +131,7 @@ def _gap_along(outline: BedShape, one: Stretch | Duct, other: Stretch | Duct) ->
     assert isinstance(one, Stretch) and isinstance(other, Stretch)
     apart = abs(math.remainder((sum(one.along) - sum(other.along)) / 2, outline.length)) / outline.right
     sines = (
-        math.sin(np.ptp(own.along or ()) / (2 * outline.right)) * outline.right / own.start for own in (one, other)
+        math.sin(np.ptp(duct.along or ()) / (2 * outline.right)) * outline.right / duct.start for duct in (one, other)
     )
     return apart - sum(map(math.asin, sines))
 
@@ -175,8 +175,11 @@ def _obstacles(duct: Duct, outline: BedShape) -> Iterator[tuple[float, str]]:
     (left, right), (_, top) = duct.box
     yield min(left - outline.left, outline.right - right) / 2, "the side of the bed"
     yield (outline.height + min(outline.peak, 0) - top) / 2, "the top of the grain"
-    for own in (own for own in outline.openings if own.side == "floor"):
-        yield max(own.start - right, left - own.end) / (1 if own.face == Face.INLET else 2), "an opening in the floor"
+    for opening in (opening for opening in outline.openings if opening.side == "floor"):
+        yield (
+            max(opening.start - right, left - opening.end) / (1 if opening.face == Face.INLET else 2),
+            "an opening in the floor",
+        )
     for zone in outline.regions[1:]:
         outside = max(zone.offsets[0] - right, left - zone.offsets[1], zone.heights[0] - top)
         inside = min(left - zone.offsets[0], zone.offsets[1] - right, zone.heights[1] - top)

@@ -154,7 +154,7 @@ class BedShape:
 
     def widened(self, offset: Floats, along: Floats) -> Floats:
         """A strip on a bin's floor keeps its width, so towards the axis it takes a wider angle."""
-        if not (strips := sorted((own.along, own.start) for own in self.openings if own.along)):
+        if not (strips := sorted((opening.along, opening.start) for opening in self.openings if opening.along)):
             return along
         edges, moved = np.ravel([ends for ends, _ in strips]), along.copy()
         for index, ((low, high), start) in enumerate(strips):
@@ -238,7 +238,7 @@ class BedShape:
 
     @property
     def passage_faces(self) -> list[Face]:
-        return [own.face for own in self.openings] + [Face.INLET] * len(self.ducts)
+        return [opening.face for opening in self.openings] + [Face.INLET] * len(self.ducts)
 
     @property
     def has_duct_losses(self) -> bool:
@@ -276,14 +276,14 @@ class BedShape:
         """
         found, near = set[float](), SAME * self.height
         position = {"floor": 0.0, "top": self.height, "inner": self.left, "wall": self.right}
-        for own in self.passages:
-            stops = [end for end in own.along or () if self.is_round or near < end < self.length - near]
+        for passage in self.passages:
+            stops = [end for end in passage.along or () if self.is_round or near < end < self.length - near]
             if axis == 2:
                 found.update(stops)
-            elif isinstance(own, Stretch):
-                limits = np.array(self.side_range(own.side))
-                ends = [end for end in (own.start, own.end) if np.abs(end - limits).min() > near]
-                found.update(ends if own.axis == axis else [position[own.side]] * bool(ends or stops))
+            elif isinstance(passage, Stretch):
+                limits = np.array(self.side_range(passage.side))
+                ends = [end for end in (passage.start, passage.end) if np.abs(end - limits).min() > near]
+                found.update(ends if passage.axis == axis else [position[passage.side]] * bool(ends or stops))
         return sorted(found)
 
     def stagnation_points(self) -> list[tuple[float, float]]:
@@ -300,17 +300,20 @@ class BedShape:
     def varies_along(self, axis: int) -> bool:
         """False where the air goes straight along the other axis, through a bed that is the same all across."""
         if axis == 2:
-            return any(own.along for own in self.passages) or self.has_duct_losses
+            return any(passage.along for passage in self.passages) or self.has_duct_losses
         is_straight = all(opening.axis == axis for opening in self.openings) and len(self.openings) == 2
         is_level = not (self.peak or self.hopper or self.kind == "bag")
         return not (is_straight and is_level) or bool(self.corners(axis)) or len(self.breaks(axis)) > 2
 
     def as_column(self) -> "BedShape | None":
         """The same bed in 1D, if its air rises straight from the whole floor through the same grain throughout."""
-        is_rising = [(own.face, own.side) for own in self.openings] == [(Face.INLET, "floor"), (Face.OUTLET, "top")]
+        is_rising = [(opening.face, opening.side) for opening in self.openings] == [
+            (Face.INLET, "floor"),
+            (Face.OUTLET, "top"),
+        ]
         if not is_rising or self.is_3d or self.varies_along(0) or len(self.packings) > 1:
             return None
-        openings = tuple(replace(own, start=0.0, end=1.0) for own in self.openings)
+        openings = tuple(replace(opening, start=0.0, end=1.0) for opening in self.openings)
         regions = tuple(replace(region, offsets=(0.0, 1.0)) for region in self.regions)
         return BedShape("column", self.height, 0.0, 1.0, 0.0, self.plan_area, openings, regions)
 
@@ -333,12 +336,12 @@ class BedShape:
     def passages_at(self, places: Floats) -> Integers:
         """For places of the outline, the number of the passage there, or −1."""
         sides, found = self.sides_at(places), np.full(len(places), -1)
-        for number, own in enumerate(self.openings):
-            is_in = sides == own.side
+        for number, opening in enumerate(self.openings):
+            is_in = sides == opening.side
             if self.dimension > 1:
-                is_in &= (places[:, own.axis] > own.start) & (places[:, own.axis] < own.end)
-            if own.along and places.shape[1] == 3:
-                is_in &= (places[:, 2] - own.along[0]) % self.length < np.ptp(own.along)
+                is_in &= (places[:, opening.axis] > opening.start) & (places[:, opening.axis] < opening.end)
+            if opening.along and places.shape[1] == 3:
+                is_in &= (places[:, 2] - opening.along[0]) % self.length < np.ptp(opening.along)
             found[is_in] = number
         for number, duct in enumerate(self.ducts, len(self.openings)):
             found[(sides == "duct") & (np.abs(places[:, 0] - duct.offset) < duct.radius + duct.margin)] = number

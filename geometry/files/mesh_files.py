@@ -162,12 +162,12 @@ def _read_vtk(path: Path) -> Any:
             name, count = _VTK_CURVED_FACES.get(kind.name, face) if is_flat else face
             cells = grid.cell_connectivity[grid.cell_offsets[members[-1], None] + np.arange(count)]
             blocks.append((name, cells[:, [0, 1, 3, 2]] if kind.name == "PIXEL" else cells))
-    arrays = {name: np.array(own) for name, own in grid.cell_data.items() if own.dtype.kind in "biuf"}
+    arrays = {name: np.array(by_block) for name, by_block in grid.cell_data.items() if by_block.dtype.kind in "biuf"}
     return meshio.Mesh(
         np.array(grid.points),
         blocks,
-        cell_data={name: [values[own] for own in members] for name, values in arrays.items()},
-        field_data={name: np.array(own) for name, own in grid.field_data.items() if own.dtype.kind in "iu"},
+        cell_data={name: [values[indices] for indices in members] for name, values in arrays.items()},
+        field_data={name: np.array(entry) for name, entry in grid.field_data.items() if entry.dtype.kind in "iu"},
     )
 
 
@@ -199,8 +199,8 @@ def _with_regions(source: Any, wanted: set[str]) -> tuple[CellMesh, dict[str, in
     blocks = [source.cells[index] for index in solid]
     by_block = np.split(regions, np.cumsum([len(block.data) for block in blocks])[:-1])
     parts = [
-        CellMesh(source.points, block.data[:, known[block.type][2]], own, *known[block.type][:2])
-        for block, own in zip(blocks, by_block, strict=True)
+        CellMesh(source.points, block.data[:, known[block.type][2]], tags, *known[block.type][:2])
+        for block, tags in zip(blocks, by_block, strict=True)
     ]
     if dimension == 2:
         return half_section(parts), names
@@ -215,7 +215,7 @@ def _regions(source: Any, solid: list[int], wanted: set[str], dimension: int) ->
     whole = [name for name, tags in arrays.items() if len(tags) == count and (tags == tags.round()).all()]
     whole = [name for name in TAG_ARRAYS if name in whole][:1] or whole
     sets = {name: members for name, members in source.cell_sets.items() if not name.startswith("gmsh:")}
-    sets = {name: own for name, own in sets.items() if name.casefold() in wanted} or sets
+    sets = {name: indices for name, indices in sets.items() if name.casefold() in wanted} or sets
     if not wanted:
         regions, names = np.zeros(count, dtype=int), dict[str, int]()
     elif sets:
@@ -225,9 +225,11 @@ def _regions(source: Any, solid: list[int], wanted: set[str], dimension: int) ->
         numbered = ((name, tag) for name, tag in source.field_data.items() if np.shape(tag) == (2,))
         names = {name: int(tag[0]) for name, tag in numbered if tag[1] == dimension}
         # In MED, a number stands for a family of cells, which may be in several groups.
-        families = {tag: [*own] for tag, own in getattr(source, "cell_tags", {}).items() if own and tag in regions}
+        families = {
+            tag: [*names] for tag, names in getattr(source, "cell_tags", {}).items() if names and tag in regions
+        }
         for tag, groups in families.items():
-            name = next((own for own in groups if own.casefold() in wanted), groups[0])
+            name = next((group for group in groups if group.casefold() in wanted), groups[0])
             regions[regions == tag] = names.setdefault(name, tag)
     else:
         raise ValueError('has several arrays that could be its layers; name one "region"' if whole else _UNTAGGED)

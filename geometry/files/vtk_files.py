@@ -39,7 +39,7 @@ def _is_cut_ply(content: bytes) -> bool:
         count = int(element.split()[0])
         # A list has the type of its length, and that of its items.
         properties = [
-            [*map(_ply_bytes, own.split())] for own in re.findall(r"\nproperty +(?:list +)?(.+) +\S", element)
+            [*map(_ply_bytes, types.split())] for types in re.findall(r"\nproperty +(?:list +)?(.+) +\S", element)
         ]
         if all(len(sizes) == 1 for sizes in properties):
             at += count * sum(size for (size,) in properties)

@@ -54,5 +54,5 @@ def with_boundary_layer(mesh: CellMesh, thicknesses: Floats) -> CellMesh:
         mesh.cell_type,
         mesh.order,
     )
-    before, after = (np.bincount(own.regions, own.cell_volumes) for own in (mesh, found))
+    before, after = (np.bincount(version.regions, version.cell_volumes) for version in (mesh, found))
     return found if np.abs(after / before - 1).max() < _MOST_CHANGE else mesh

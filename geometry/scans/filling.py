@@ -27,7 +27,7 @@ def _flaw(outer: Surface, inner: Surface) -> tuple[Floats | None, Floats]:
         points[prisms(outer)],
         np.vstack([outer.points, outer.points - 1e-6 * outer.area**0.5 * outer.normals]),
     )
-    sizes, thin = (np.linalg.det(own[..., 1:, :] - own[..., :1, :]) for own in (corners, upright[prisms(outer)]))
+    sizes, thin = (np.linalg.det(part[..., 1:, :] - part[..., :1, :]) for part in (corners, upright[prisms(outer)]))
     is_folded = (sizes * thin <= 0).any(axis=1) | (
         (inner.face_vectors * outer.face_vectors).sum(axis=1) < 0.02 * outer.face_areas**2
     )

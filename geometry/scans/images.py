@@ -31,7 +31,7 @@ class LabelImage:
     def counts(self) -> dict[int, int]:
         """The voxels of each label but the air."""
         length = int(self.labels.max()) + 1
-        counts = np.sum([np.bincount(own.ravel(), minlength=length) for own in self.labels], axis=0)
+        counts = np.sum([np.bincount(plane.ravel(), minlength=length) for plane in self.labels], axis=0)
         return {label: int(counts[label]) for label in np.flatnonzero(counts).tolist() if label}
 
     def at(self, points: Floats) -> Integers:

@@ -70,7 +70,9 @@ def scanned_mesh(
         )
     if len(counts) > 1:
         changes = {label: mesh.cell_volumes[mesh.regions == label].sum() / count - 1 for label, count in counts.items()}
-        notes.append(f"The labels' volumes changed by {', '.join(f'{own}: {x:+.1%}' for own, x in changes.items())}.")
+        notes.append(
+            f"The labels' volumes changed by {', '.join(f'{label}: {x:+.1%}' for label, x in changes.items())}."
+        )
         for label in (label for label, change in changes.items() if abs(change) > _NOTABLE):
             warnings.append(
                 f"The label {label} is too thin for the cells, and its volume changed by {changes[label]:+.0%}."
@@ -84,16 +86,18 @@ def _lay_labels(
     """Adds a surface and a region for each label that is a shell, and gives the others, the commonest first."""
     left, depths = sorted(counts, key=counts.__getitem__, reverse=True), np.zeros(len(surfaces[0].points))
     while len(left) > 1 and (found := image.shell(surfaces[-1], deepest - depths.mean())) and found[0] in left:
-        label, own = found
+        label, depth = found
         try:
-            inner = peeled(surfaces[-1], own)
+            inner = peeled(surfaces[-1], depth)
             # The voxels tell the layer's volume far better than its depth at any one point.
-            inner = peeled(surfaces[-1], own * min(max(counts[label] / (surfaces[-1].volume - inner.volume), 0.7), 1.4))
+            inner = peeled(
+                surfaces[-1], depth * min(max(counts[label] / (surfaces[-1].volume - inner.volume), 0.7), 1.4)
+            )
         except ValueError:
             break
         surfaces.append(inner)
         regions.append(left.pop(left.index(label)))
-        depths += own
+        depths += depth
     return left
 
 

@@ -124,13 +124,13 @@ class Surface:
         reach = np.linalg.norm(corners - middles[:, None], axis=-1).max(axis=1)
         near = KDTree(middles).query_ball_point(middles, 2 * reach)
         pairs = np.column_stack([np.repeat(np.arange(len(near)), [*map(len, near)]), np.concatenate(near)])
-        own, other = np.vstack([pairs, pairs[:, ::-1]]).T
-        origin, first, second = corners[own, 0], *(corners[own, index] - corners[own, 0] for index in (1, 2))
+        one, other = np.vstack([pairs, pairs[:, ::-1]]).T
+        origin, first, second = corners[one, 0], *(corners[one, index] - corners[one, 0] for index in (1, 2))
         for ends in ([0, 1], [1, 2], [2, 0]):
             start, end = corners[other][:, ends].swapaxes(0, 1)
             matrices = np.stack([first, second, start - end], axis=-1)
-            is_apart = (self.triangles[other][:, ends, None] != self.triangles[own][:, None]).all(axis=(1, 2))
-            is_apart &= np.abs(np.linalg.det(matrices)) > 1e-9 * reach[own] ** 2 * reach[other]
+            is_apart = (self.triangles[other][:, ends, None] != self.triangles[one][:, None]).all(axis=(1, 2))
+            is_apart &= np.abs(np.linalg.det(matrices)) > 1e-9 * reach[one] ** 2 * reach[other]
             shares = np.linalg.solve(matrices[is_apart], (start - origin)[is_apart, :, None])[..., 0]
             is_hit = (shares > 0).all(axis=1) & (shares[:, :2].sum(axis=1) < 1) & (shares[:, 2] < 1)
             if is_hit.any():

@@ -78,7 +78,9 @@ def dew_point(vapor_pressure: Any) -> Any:
 
 def wet_bulb(temperature: Any, humidity: Any, pressure: Any) -> Any:
     below_boiling = np.minimum(temperature + 1, dew_point(0.99 * pressure))
-    return _temperature_at(lambda own: humidity_at_wet_bulb(temperature, own, pressure), humidity, below_boiling)
+    return _temperature_at(
+        lambda wet_bulb: humidity_at_wet_bulb(temperature, wet_bulb, pressure), humidity, below_boiling
+    )
 
 
 def enthalpy(temperature: Any, humidity: Any) -> Any:

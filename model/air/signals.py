@@ -235,7 +235,7 @@ def _logged(path: Path, modified: int, table: _Logged, quantity: Quantity, key: 
 
     if not path.is_file():
         raise KeyProblem("file", f"there is no file {path}")
-    reading = next((own for own in Reading if own == key), None)
+    reading = next((reading for reading in Reading if reading == key), None)
     curve = read_curve(
         path, quantity.kind, value_column=table.column, value_key="column", reading=reading, **table.reader_options
     )
@@ -257,7 +257,7 @@ def higher(first: Signal, second: Signal, end: float) -> Signal:
     for upper, other in ((first, second), (second, first)):
         if upper.bounds(end)[0] >= other.bounds(end)[1]:
             return upper
-    first, second = (sampled(own, [own], end) if own.amplitude else own for own in (first, second))
+    first, second = (sampled(signal, [signal], end) if signal.amplitude else signal for signal in (first, second))
     times = np.unique([0.0, *first.breaks(end), *second.breaks(end), end])
     middles, quarters = (times[1:] + times[:-1]) / 2, np.diff(times) / 4
     # [signal, span, start or end], sampled inside each span so that jumps stay sharp.

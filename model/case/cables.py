@@ -62,14 +62,14 @@ def covered(log: "CableLog") -> str:
 
 def _from_log(case: Case, table: CableFile) -> FirstReadings:
     log = placed_log(case, "initial.cables", table)
-    near = {name: own for name, own in log.sensors.items() if np.abs(own[0]).min() <= _NEAR}
+    near = {name: sensor for name, sensor in log.sensors.items() if np.abs(sensor[0]).min() <= _NEAR}
     if not near:
         problem = f"covers {covered(log)}, and has no reading within 3 days of the run's start, {log.epoch or 0}"
         raise InputError(f"{problem}; move air.weather_start", case.path_of(table.file))
     late = [
         f"Check {name}: it has no reading near the start, and is left out." for name in log.sensors if name not in near
     ]
-    return FirstReadings({name: float(np.interp(0.0, *own)) for name, own in near.items()}, (*log.notes, *late))
+    return FirstReadings({name: float(np.interp(0.0, *sensor)) for name, sensor in near.items()}, (*log.notes, *late))
 
 
 def _as_typed(case: Case, typed: dict[str, float | tuple[float, ...]]) -> FirstReadings:

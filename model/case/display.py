@@ -221,7 +221,7 @@ def display_of(case: Case) -> Display:
     typed = list(typed_units(case.origin.document))
     # People who read in °C give differences in kelvin.
     names = {path: ".".join(map(str, path)).split(".") for path, _ in typed}  # A study's keys may be dotted.
-    is_difference = {path: "control" in own or own[-1] in _DIFFERENCES for path, own in names.items()}
+    is_difference = {path: "control" in name or name[-1] in _DIFFERENCES for path, name in names.items()}
     scale = _commonest(unit for path, unit in typed if unit in _SCALES and not (unit == "K" and is_difference[path]))
     others = [unit for _, unit in typed if unit not in _SCALES and not units.basis_of(unit)]
     systems = ("us" if units.is_us(unit) else "metric" if _is_metric(unit) else None for unit in others)

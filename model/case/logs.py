@@ -85,7 +85,7 @@ def with_signals[T: Settings](table: T, signals: dict[str, Signal]) -> T:
         if isinstance(inner, tuple):
             index, _, rest = rest.partition(".")
             changed = tuple(
-                with_signals(own, {rest: signal} if at == int(index) else {}) for at, own in enumerate(inner)
+                with_signals(part, {rest: signal} if at == int(index) else {}) for at, part in enumerate(inner)
             )
         elif rest:
             changed = with_signals(inner, {rest: signal})

@@ -33,7 +33,7 @@ def notes_on(case: Case) -> dict[str, tuple[str, ...]]:
             notes["bed.wall"] = (
                 "The weather has neither the direct beam nor its site, so all light is taken as diffuse.",
             )
-    return {key: own for key, own in (notes | {"grain.density": case.density_notes}).items() if own}
+    return {key: sentences for key, sentences in (notes | {"grain.density": case.density_notes}).items() if sentences}
 
 
 def _weather_ranges(weather: "Weather", display: Display) -> list[str]:

@@ -53,7 +53,7 @@ def _slips(case: Case, materials: tuple[Material, ...], size: float) -> Iterator
     for key, name, value in sorted(given):
         if not USUAL[name][0] <= value <= USUAL[name][1]:
             yield f"{key} is {value:g} {RULES[name].kind.unit}, which is unusual for grain. Check its unit."
-    for material in (own for own in materials if "glass_transition" in own):
+    for material in (material for material in materials if "glass_transition" in material):
         if (glass := float(material.at("glass_transition", {"temperature": 20.0, "moisture": 0.2}))) > HOTTEST:
             yield f"{material.keys['glass_transition']} is {glass:.0f} °C at 0.2 kg/kg. It is in °C, and not in kelvin."
     end = case.time.end
@@ -112,7 +112,7 @@ def _filled_weather(case: Case) -> Iterator[str]:
     used = [Reading.WIND_SPEED] * any(side.heat_transfer == "wind" for side in sides)
     used += [*RADIATIONS] * any(side.absorptance for side in sides)
     filled = case.weather.filled if case.weather else {}
-    for reading in (own for own in used if own in filled):
+    for reading in (key for key in used if key in filled):
         yield f"The weather has no {reading.words} for {filled[reading]}. Its mean for each hour of the day stands in."
 
 

@@ -1,6 +1,7 @@
 """Which of a material's values a run used: their sources, their estimates, and where the run left their ranges."""
 
 from collections.abc import Collection, Mapping
+from pathlib import Path
 
 from ..columns import QUANTITIES
 from ..crops.library import About
@@ -64,7 +65,7 @@ def spread_of(case: Case) -> About | None:
     crop, taken = case.supply.crop, set(_used(case, ("diffusivity",)))
     keys = [key for key in crop.values() if key.endswith(".diffusivity")]
     about = (crop.content.about.get(key) for key in keys if taken.issuperset(keys))
-    return next((own for own in about if own and own.spread), None)
+    return next((entry for entry in about if entry and entry.spread), None)
 
 
 def has_life_of_quality(case: Case) -> bool:
@@ -104,3 +105,11 @@ def range_warnings(case: Case, properties: Collection[str], seen: Mapping[str, t
             text = f"The grain's {name} spans {span}, outside the range of {', '.join(outside)}."
             warnings.append(text if is_far else Remark(text))
     return warnings
+
+
+def fit_file(case: Case) -> Path | None:
+    """That of the fit from which the case has its values, if it names one."""
+    if not (case.uncertainty and case.uncertainty.fit):
+        return None
+    path = case.path_of(case.uncertainty.fit)
+    return path / "fit.json" if path.is_dir() else path

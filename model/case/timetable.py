@@ -32,7 +32,7 @@ def arrivals(case: Case) -> list[float]:
     """In seconds, for each of `bed.layers`."""
     layers = (case.bed.layers if case.bed else None) or ()
     return _rising_times(
-        case, {f"bed.layers.{index}.time": own.time for index, own in enumerate(layers)}, "layer below"
+        case, {f"bed.layers.{index}.time": layer.time for index, layer in enumerate(layers)}, "layer below"
     )
 
 
@@ -40,7 +40,7 @@ def departures(case: Case) -> list[float]:
     """In seconds, for each of `bed.unloading`."""
     draws = (case.bed.unloading if case.bed else None) or ()
     return _rising_times(
-        case, {f"bed.unloading.{index}.time": own.time for index, own in enumerate(draws)}, "one before"
+        case, {f"bed.unloading.{index}.time": draw.time for index, draw in enumerate(draws)}, "one before"
     )
 
 
@@ -97,7 +97,7 @@ def _switches(starts: Floats, stops: Floats, end: float) -> Floats:
 
 def in_force(case: Case, key: str, dates: tuple[float | str, float | str]) -> Floats:
     """From the first of the dates to the last, which counts whole unless it has a time of day."""
-    starts, stops = (np.array([own] if isinstance(own, float) else _occurrences(case, key, own)) for own in dates)
+    starts, stops = (np.array([date] if isinstance(date, float) else _occurrences(case, key, date)) for date in dates)
     stops = stops + DAY * (isinstance(dates[1], str) and ":" not in dates[1])
     if len(starts) > 1 and len(stops) == 1:
         starts = starts[starts < stops[0]][-1:]
@@ -114,7 +114,7 @@ def time_of_day(case: Case) -> float:
 
 
 def daily(case: Case, hours: tuple[str, str]) -> Floats:
-    start, stop = (3600.0 * int(own[:2]) + 60 * int(own[3:]) for own in hours)
+    start, stop = (3600.0 * int(hour[:2]) + 60 * int(hour[3:]) for hour in hours)
     starts = start - time_of_day(case) + DAY * np.arange(-1, math.ceil(case.time.end / DAY) + 1)
     return _switches(starts, starts + (stop - start) % DAY, case.time.end)
 

@@ -161,7 +161,7 @@ def with_material(document: dict[str, Any], crop: Crop) -> tuple[dict[str, Any],
     grain = _fitted_to_shape(copy.deepcopy(crop.document["grain"]), given)
     grain = {key: value for key, value in grain.items() if key in given or key not in _unasked(document)}
     layers: list[Any] = grain.pop("layers", [])
-    layers = [{key: own[key] for key in own if key not in _unasked(document)} for own in layers]
+    layers = [{key: layer[key] for key in layer if key not in _unasked(document)} for layer in layers]
     merged["grain"] = _overridden(grain, given)
     keys = [f"grain.{key}" for key in merged["grain"].keys() - given.keys()]
     is_mesh = merged["grain"].get("shape") == "mesh"
@@ -169,11 +169,16 @@ def with_material(document: dict[str, Any], crop: Crop) -> tuple[dict[str, Any],
         sizes = ("extent", "thickness")
         layers = [{key: value for key, value in layer.items() if key not in sizes} for layer in layers]
     changes = _layer_changes(given.get("layers", []), [layer.get("name") for layer in layers], is_mesh)
-    own = given.get("layers")
-    if "voxel_size" in given and isinstance(own, list) and own and all(isinstance(layer, dict) for layer in own):
+    typed_layers = given.get("layers")
+    if (
+        "voxel_size" in given
+        and isinstance(typed_layers, list)
+        and typed_layers
+        and all(isinstance(layer, dict) for layer in typed_layers)
+    ):
         # An image has the layers that it has, and each takes what the material knows of one of its name.
         by_name = {layer.get("name"): layer for layer in layers}
-        layers, changes = [by_name.get(str(layer.get("name")), {}) for layer in own], own
+        layers, changes = [by_name.get(str(layer.get("name")), {}) for layer in typed_layers], typed_layers
     if layers and changes is not None:
         merged["grain"]["layers"] = []
         for layer, change in zip(layers, changes, strict=True):

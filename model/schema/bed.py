@@ -264,7 +264,7 @@ class Bed(Settings):
                 raise KeyProblem(key, 'does not go with model = "cells", ends = "fixed" or a mesh')
         for key in (key for key in ("layers", "zones", "top", "headspace") if self.unloading and getattr(self, key)):
             raise KeyProblem("unloading", f"does not go with {key}; run in two stages, with initial.result")
-        if (drawn := sum(own.depth for own in self.unloading or ())) > (self.height or math.inf) * (1 - 1e-3):
+        if (drawn := sum(draw.depth for draw in self.unloading or ())) > (self.height or math.inf) * (1 - 1e-3):
             raise KeyProblem("unloading", f"adds up to {drawn:g} m, and must leave some grain; end the run instead")
         return self
 
@@ -280,7 +280,7 @@ class Bed(Settings):
         if self.layers and self.shape == "mesh":
             raise KeyProblem("layers", 'do not apply to the shape "mesh"')
         lists = {name: getattr(self, name) or () for name in ("inlets", "outlets", "ducts", "zones")}
-        tables = {f"{name}.{index}": table for name, own in lists.items() for index, table in enumerate(own)}
+        tables = {f"{name}.{index}": table for name, entries in lists.items() for index, table in enumerate(entries)}
         for place, table in (tables | self.surroundings).items():
             for key, shapes in owners.items():
                 if getattr(table, key, None) and self.shape not in shapes:
@@ -303,5 +303,5 @@ class Bed(Settings):
     @property
     def signals(self) -> dict[str, Signal]:
         """By dotted key."""
-        given = {f"bed.{side}.temperature": own.temperature for side, own in self.surroundings.items()}
+        given = {f"bed.{side}.temperature": outside.temperature for side, outside in self.surroundings.items()}
         return {key: signal for key, signal in given.items() if isinstance(signal, Signal)}

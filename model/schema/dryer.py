@@ -137,7 +137,9 @@ class Dryer(Settings):
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
-        if self.thickness is None and (across := [own.name for own in self.sections if own.flow == "cross"]):
+        if self.thickness is None and (
+            across := [section.name for section in self.sections if section.flow == "cross"]
+        ):
             advice = "give it and width" + " in place of area" * bool(self.area)
             raise KeyProblem("thickness", f"is missing; the air of {quoted(across[0])} crosses it, so {advice}")
         if self.area and (self.thickness or self.width):
@@ -152,7 +154,9 @@ class Dryer(Settings):
             raise KeyProblem("throughput", "of a batch follows from its circulation; leave out one of the two")
         if self.passes and not self.circulation:
             raise KeyProblem("circulation", 'is missing; the passes of a batch need it, as in "10 t/h"')
-        for index in (index for index, own in enumerate(self.sections) if self.circulation and own.recirculation):
+        for index in (
+            index for index, section in enumerate(self.sections) if self.circulation and section.recirculation
+        ):
             raise KeyProblem(
                 f"sections.{index}.recirculation", "is not for a batch, whose exhaust changes with each pass"
             )
@@ -188,7 +192,11 @@ class Dryer(Settings):
         """Every exhaust must get out, by itself or through the sections that draw it."""
         for _ in self.sections:
             vented |= {
-                draw.source for own in self.sections if own.name in vented for draw in own.recirculation if draw.share
+                draw.source
+                for section in self.sections
+                if section.name in vented
+                for draw in section.recirculation
+                if draw.share
             }
         for index, section in enumerate(self.sections):
             if section.recirculation and section.name not in vented:

@@ -25,7 +25,7 @@ class _Periods(Settings):
 def _sealed(given: Any) -> Signal:
     """1 within the periods, and 0 between them."""
     periods = given.get("periods") if isinstance(given, dict) else given
-    if not isinstance(periods, list) or not all(isinstance(own, list) and len(own) == 2 for own in periods):
+    if not isinstance(periods, list) or not all(isinstance(period, list) and len(period) == 2 for period in periods):
         raise ValueError('must list periods by their start and end, as in [["20 min", "4 h"]]')
     found = _Periods.model_validate(given if isinstance(given, dict) else {"periods": given})
     ends = np.ravel(found.periods)

@@ -95,8 +95,8 @@ class Grain(Properties):
         needed, optional = SIZE_KEYS[self.shape]
         for key in (key for keys in SIZE_KEYS.values() for key in keys[0] + keys[1]):
             if key not in needed + optional and getattr(self, key) is not None:
-                own = " and ".join(needed + optional) if needed else "radius or sample"
-                raise KeyProblem(key, f'does not apply to the shape "{self.shape}", which takes {own}')
+                sizes = " and ".join(needed + optional) if needed else "radius or sample"
+                raise KeyProblem(key, f'does not apply to the shape "{self.shape}", which takes {sizes}')
         for key in needed:
             if getattr(self, key) is None:
                 raise KeyProblem(key, f'is missing; the shape "{self.shape}" needs it')

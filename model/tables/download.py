@@ -28,8 +28,8 @@ class Reading(StrEnum):
     def kind(self) -> units.Kind:
         if self.endswith("radiation"):
             return units.IRRADIANCE
-        own = {"relative_humidity": units.RELATIVE_HUMIDITY, "humidity_ratio": units.HUMIDITY_RATIO}
-        return (own | {"pressure": units.PRESSURE, "wind_speed": units.VELOCITY}).get(self, units.TEMPERATURE)
+        kinds = {"relative_humidity": units.RELATIVE_HUMIDITY, "humidity_ratio": units.HUMIDITY_RATIO}
+        return (kinds | {"pressure": units.PRESSURE, "wind_speed": units.VELOCITY}).get(self, units.TEMPERATURE)
 
 
 RADIATIONS = (Reading.GLOBAL_RADIATION, Reading.DIRECT_RADIATION, Reading.DIFFUSE_RADIATION)

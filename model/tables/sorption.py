@@ -73,4 +73,4 @@ def read_sorption(path: Path, sheet: str | None = None) -> tuple[dict[units.Kind
             notes.append(f"The {kind.name} is {column}, {how}.")
     is_whole = ~np.isnan(list(found.values())).any(axis=0)
     notes += [f"Check line {line}: it lacks a value, and is left out." for line in compress(lines, ~is_whole)]
-    return {kind: own[is_whole] for kind, own in found.items()}, [*notes, f"Used {is_whole.sum()} rows."]
+    return {kind: columns[is_whole] for kind, columns in found.items()}, [*notes, f"Used {is_whole.sum()} rows."]

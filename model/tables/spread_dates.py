@@ -49,8 +49,10 @@ def with_dates_joined(table: Table, time_column: str | int | None, *, needs_date
 
 
 def _is_first_part(table: Table, wanted: str | int) -> bool:
-    named = (own for own in table.columns if wanted == own.index + 1 or own.header.matches(str(wanted)))
-    return any(_part_in(own, {}) == "year" or own.shape == Shape.DATE or _is_compact(table, own) for own in named)
+    named = (column for column in table.columns if wanted == column.index + 1 or column.header.matches(str(wanted)))
+    return any(
+        _part_in(column, {}) == "year" or column.shape == Shape.DATE or _is_compact(table, column) for column in named
+    )
 
 
 def _part_in(column: Column, earlier: dict[str, Column]) -> str | None:
@@ -87,7 +89,7 @@ def _is_compact(table: Table, column: Column) -> bool:
 
 
 def _with_compact_dates(table: Table) -> Table:
-    if (column := next((own for own in table.columns if _is_compact(table, own)), None)) is None:
+    if (column := next((column for column in table.columns if _is_compact(table, column)), None)) is None:
         return table
     dates = {}
     for row in _dated(table, column):

@@ -161,7 +161,7 @@ class Checkpoints:
         on_root(comm, self._create)
         self.is_written = True
         current = np.stack([nodes.by_cell(system.values(part)) for part in (snapshot.state, snapshot.stored)], axis=1)
-        arrays = {name: own for name, own in checkpoint.outputs.items() if isinstance(own, np.ndarray)}
+        arrays = {name: value for name, value in checkpoint.outputs.items() if isinstance(value, np.ndarray)}
         pieces = {"state": current} | arrays
         if new_rows := [record.field_values(row) for row in range(self._rows_stored, len(record.times))]:
             pieces["rows"] = np.stack([nodes.by_cell(values) for values in new_rows], axis=1)
@@ -180,7 +180,7 @@ class Checkpoints:
             "totals": global_sum(comm, snapshot.state[-len(system.names) :]),
             "state": files["state"],
             "chunks": self._chunks,
-            "outputs": {name: own for name, own in checkpoint.outputs.items() if name not in arrays},
+            "outputs": {name: value for name, value in checkpoint.outputs.items() if name not in arrays},
             "arrays": {name: files[name] for name in arrays},
         }
         content = json.dumps(self._saved, default=_encoded).encode()
@@ -232,7 +232,9 @@ class Checkpoints:
         snapshot = Snapshot(saved["time"], state, stored)
         record = Record(np.array(saved["times"]), saved["history"], rows.__getitem__)
         listed = saved.get("arrays", {}).items()
-        arrays = collectively(self._comm, lambda: {name: self._read(own, nodes.cell_numbers) for name, own in listed})
+        arrays = collectively(
+            self._comm, lambda: {name: self._read(value, nodes.cell_numbers) for name, value in listed}
+        )
         memories = saved["monitors"], saved["switch"], saved.get("outputs", {}) | arrays
         return Checkpoint(snapshot, saved["step"], saved["steps"], record, *memories)
 

@@ -68,17 +68,17 @@ def _sum(parts: list[str]) -> str:
 
 def _of_variable(kernel: Kernel, name: str) -> Iterator[str]:
     """Its balance, and then its flux and what crosses the surface."""
-    of_part = {part: [own.tex for own in kernel.terms if (own.field, own.part) == (name, part)] for part in Part}
-    own, is_customary = symbol_of(name), name in ("temperature", "moisture")
-    flux, exchange = (f"{letter}_{own if is_customary else f'{{{own}}}'}" for letter in "jg")
+    of_part = {part: [term.tex for term in kernel.terms if (term.field, term.part) == (name, part)] for part in Part}
+    symbol, is_customary = symbol_of(name), name in ("temperature", "moisture")
+    flux, exchange = (f"{letter}_{symbol if is_customary else f'{{{symbol}}}'}" for letter in "jg")
     left = [rf"\frac{{\partial}}{{\partial t}} \left({_sum(of_part[Part.STORED])}\right)"]
-    left += [rf"\left({tex}\right) \frac{{\partial {own}}}{{\partial t}}" for tex in of_part[Part.CAPACITY]]
+    left += [rf"\left({tex}\right) \frac{{\partial {symbol}}}{{\partial t}}" for tex in of_part[Part.CAPACITY]]
     left += [rf"\nabla \cdot {flux}"] * bool(of_part[Part.FLUX])
     yield f"{_sum(left)} = {_sum(of_part[Part.SOURCE]) or 0}"
     if of_part[Part.FLUX]:
         yield f"{flux} = {_sum(of_part[Part.FLUX])}"
     if (field := kernel.field(name)) and field.is_dirichlet and not kernel.case.bed:
-        yield rf"{own} = {'T_a' if name == 'temperature' else 'X_e'} \quad \mathrm{{on\;the\;surface}}"
+        yield rf"{symbol} = {'T_a' if name == 'temperature' else 'X_e'} \quad \mathrm{{on\;the\;surface}}"
     elif of_part[Part.FLUX] or of_part[Part.EXCHANGE] or of_part[Part.INFLOW]:
         entering = _sum([*[exchange] * bool(of_part[Part.EXCHANGE]), *of_part[Part.INFLOW]]) or 0
         yield rf"-{flux} \cdot n = {entering} \quad \mathrm{{on\;the\;surface}}"
@@ -149,7 +149,7 @@ def _isotherm(law: Isotherm) -> str:
     if isinstance(law, FormulaIsotherm):
         return f"X = {_formula(law)}" if "RH" in law.names else _formula(law)
     if isinstance(law, PublishedIsotherm) and law.model == "gab":
-        k, c = (Written.of(own) * Written("a_w") for own in (law.k, (law.c - 1) * (law.k or 0)))
+        k, c = (Written.of(constant) * Written("a_w") for constant in (law.k, (law.c - 1) * (law.k or 0)))
         return f"X = {((law.monolayer or 0) * law.c * k / ((1 - k) * (1 + c))).tex}"
     if isinstance(law, PublishedIsotherm):
         return str(law._activity(Written("T"), Written("X")).tex)
@@ -203,16 +203,16 @@ def methods_record(simulation: Simulation) -> dict[str, Any]:
     ]
     groups += [*_of_solid(kernel), *_of_air(simulation)]
     symbols, laws = list(_properties(kernel)), []
-    for own in (own for own in symbols if not _NUMBER.fullmatch(own["value"])):
-        layer = own["meaning"].partition(" of the ")[2]
+    for entry in (symbol for symbol in symbols if not _NUMBER.fullmatch(symbol["value"])):
+        layer = entry["meaning"].partition(" of the ")[2]
         where = rf" \quad {upright(f'in the {layer}')}" * bool(layer)
-        laws.append(f"{own['symbol']} = " * (" = " not in own["value"]) + own["value"] + where)
-        own["value"] = ""
+        laws.append(f"{entry['symbol']} = " * (" = " not in entry["value"]) + entry["value"] + where)
+        entry["value"] = ""
     groups += [("The grain's laws", laws)] * bool(laws)
     written = " ".join(line for _, lines in groups for line in lines)
     used = {"".join(found) for found in _TOKEN.findall(re.sub(r"\\mathrm\{.*?\}", "", written))}
     known = _CONSTANTS | _of_case(kernel)
-    for symbol in (symbol for symbol in _GLOSSARY if symbol in used - {own["symbol"] for own in symbols}):
+    for symbol in (symbol for symbol in _GLOSSARY if symbol in used - {symbol["symbol"] for symbol in symbols}):
         meaning, unit = _GLOSSARY[symbol]
         value = "" if known.get(symbol) is None else Written.of(known[symbol]).tex
         symbols.append({"symbol": symbol, "meaning": meaning, "value": value, "unit": unit, "key": ""})

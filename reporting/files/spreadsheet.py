@@ -22,8 +22,10 @@ from ..text import wording
 from ..text.airflow import AirflowPresenter
 from ..text.answers import presenter_of
 from ..text.estimates import estimate_rows, shown_estimate
+from ..text.kinds import kind_of
 from ..text.kinetics import kinetics_tables
 from ..text.monitor import monitor_answers, sensor_rows
+from ..text.tables import EXTREMES, LABELS
 from .records import plain, read_columns, write_rows
 from .result import read_result, stored_air
 from .stored_summaries import input_rows, source_rows, stored_summary, summary_files
@@ -58,9 +60,9 @@ def _converted(columns: Mapping[str, Sequence[Any]], display: Display, is_dated:
             # A date without a year would get one from the spreadsheet.
             table["date"] = [calendar.date(time) if calendar.has_year else calendar.written(time) for time in values]
         numbers = [value for value in values if isinstance(value, float)]
-        unit = display.unit(wording.kind_of(name, display), numbers)
+        unit = display.unit(kind_of(name, display), numbers)
         label = f"{name} ({unit.name})" if unit.name and numbers else name
-        table[label] = [float(f"{unit(own):.{_DIGITS}g}") if isinstance(own, float) else own for own in values]
+        table[label] = [float(f"{unit(value):.{_DIGITS}g}") if isinstance(value, float) else value for value in values]
     return [list(table), *zip(*table.values(), strict=True)]
 
 
@@ -78,11 +80,11 @@ def _answers(summary: dict[str, Any], display: Display) -> Iterator[Sequence[Any
     """As numbers, for people to calculate with."""
     yield "answer", "value", "unit", "estimated error"
     errors = wording.errors_of(summary) | {"final_moisture": wording.errors_of(summary).get("mean_moisture", 0.0)}
-    for key, label in ({"final_moisture": "Final mean moisture"} | wording.EXTREMES | wording.LABELS).items():
+    for key, label in ({"final_moisture": "Final mean moisture"} | EXTREMES | LABELS).items():
         found = summary.get(key)
         value = found.get("value", found.get("dry_basis")) if isinstance(found, dict) else found
         if isinstance(value, float):
-            unit, error = display.unit(wording.kind_of(key, display), value), errors.get(key)
+            unit, error = display.unit(kind_of(key, display), value), errors.get(key)
             spread = float(f"{abs(unit(value + error) - unit(value)):.1g}") if error else None
             yield label, float(f"{unit(value):.{_DIGITS}g}"), unit.name, spread
         elif value is not None:
@@ -105,7 +107,7 @@ def _of_run(folder: Path, summary: dict[str, Any], display: Display) -> Sheets:
         "History": _converted({name: values.tolist() for name, values in history.items()}, display),
     }
     if sections := summary.get("sections"):
-        sheets["Sections"] = _of_rows([{"section": name} | own for name, own in sections.items()], display)
+        sheets["Sections"] = _of_rows([{"section": name} | section for name, section in sections.items()], display)
     if air:
         sheets["Air"] = _converted({name: values.tolist() for name, values in air.items()}, display)
     if (folder / "profiles.csv").is_file():
@@ -125,7 +127,7 @@ def _of_fit(folder: Path, summary: dict[str, Any], display: Display) -> Sheets:
     time = display.unit(units.TIME, stored["time"])
     curves: list[Sequence[Any]] = [("curve", f"time ({time.name})", "measured", "fitted", "unit")]
     for number, about in enumerate(summary["curves"]):
-        unit, rows = display.unit(wording.kind_of(about["observe"], display)), stored["curve"] == number
+        unit, rows = display.unit(kind_of(about["observe"], display)), stored["curve"] == number
         columns = time(stored["time"][rows]), unit(stored["measured"][rows]), unit(stored["fitted"][rows])
         curves += [(about["label"], *row, unit.name) for row in np.column_stack(columns).tolist()]
     return {"Fitted values": estimates, "Curves": curves}

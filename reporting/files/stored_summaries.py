@@ -9,6 +9,7 @@ from ...model import units
 from ...model.case.display import Display
 from ...model.errors import InputError
 from ..text import wording
+from ..text.kinds import kind_of_key
 from .records import read_json
 
 _NAMES = (
@@ -53,11 +54,13 @@ def input_rows(item: Any, display: Display, key: str = "") -> Iterator[tuple[str
     is_list_of_tables = isinstance(item, list) and all(isinstance(entry, dict) for entry in item)
     depth = 1 + ("probes" in key) + 2 * ("layers" in key) + 3 * ("sections" in key)
     if is_list_of_tables or (isinstance(item, dict) and key.count(".") < depth):
-        named = {own.get("name", index): own for index, own in enumerate(item)} if is_list_of_tables else item
+        named = (
+            {element.get("name", index): element for index, element in enumerate(item)} if is_list_of_tables else item
+        )
         for name, value in named.items():
             yield from input_rows(value, display, f"{key}.{name}".lstrip("."))
     elif key not in ("title", "format") and not key.endswith(".name"):
         text = item if isinstance(item, str) else wording.inline(item)
-        if isinstance(item, float) and (kind := wording.kind_of_key(key, display)) != units.NUMBER:
+        if isinstance(item, float) and (kind := kind_of_key(key, display)) != units.NUMBER:
             text = display.as_given(item, kind)
         yield key, text if len(text) < 300 else text[:300] + " …"

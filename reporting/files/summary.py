@@ -27,9 +27,9 @@ from ...solvers.physics.selection import physics_in
 from ...solvers.results.solution import Solution
 from ...solvers.results.summary import KINDS, Condensation, DryingBand, Extreme, Summary, Threat, TransportScales
 from ...solvers.run import Outcome
+from ..text.kinds import kind_of
 from ..text.omissions import omissions
 from ..text.warnings import warnings_of
-from ..text.wording import kind_of
 from .methods import methods_record
 from .records import plain
 
@@ -75,7 +75,7 @@ def _entries(summary: Summary) -> dict[str, Any]:
         elif name == "goal_times":
             entries |= {goal: None if math.isnan(time) else time for goal, time in answer.items()}
         elif name == "sections":
-            entries[name] = {section: _given(own) for section, own in answer.items()}
+            entries[name] = {section: _given(of_section) for section, of_section in answer.items()}
         elif name == "is_nonlinear":
             entries |= {"numbers_hold_at": "the initial state"} if answer else {}
         elif KINDS[name] == units.MOISTURE:
@@ -87,7 +87,7 @@ def _entries(summary: Summary) -> dict[str, Any]:
 
 def _background(simulation: Simulation) -> dict[str, Any]:
     kernel, case = simulation.kernel, simulation.case
-    notes = [f"{key}: {' '.join(own)}" for key, own in notes_on(case).items()]
+    notes = [f"{key}: {' '.join(sentences)}" for key, sentences in notes_on(case).items()]
     notes += [f"grain.file: {note}" for note in kernel.body.notes] if isinstance(kernel.body, MeshBody) else []
     left_out = [f"{key}: {note}" for key, note in omissions(simulation).items()]
     record = {"sources": sources_used(case, kernel.used_keys), "notes": notes, "left_out": left_out}

@@ -99,7 +99,11 @@ def write_grid(path: Path, mesh: DisplayMesh, fields: dict[str, Floats]) -> None
 def _write_list_of_pieces(path: Path, packed: dict[str, list[_Packed]], count: int) -> None:
     lines = [_OPENING.format("PUnstructuredGrid") + ">", '<PUnstructuredGrid GhostLevel="0">']
     for section in ("PointData", "CellData", "Points"):
-        lines += [f"<P{section}>", *(f"<PDataArray {own}/>" for own, _ in packed[section]), f"</P{section}>"]
+        lines += [
+            f"<P{section}>",
+            *(f"<PDataArray {attributes}/>" for attributes, _ in packed[section]),
+            f"</P{section}>",
+        ]
     lines += [f'<Piece Source="{path.stem}_{rank}.vtu"/>' for rank in range(count)]
     path.write_text("\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>\n"]))
 
@@ -148,9 +152,9 @@ class FieldWriter:
         self._times = times
 
     def _widen_ranges(self, sizes: dict[str, Any]) -> None:
-        for name, own in sizes.items():
+        for name, size in sizes.items():
             low, high = self.ranges.get(name, (np.inf, -np.inf))
-            self.ranges[name] = float(np.min(own, initial=low)), float(np.max(own, initial=high))
+            self.ranges[name] = float(np.min(size, initial=low)), float(np.max(size, initial=high))
 
     def _whole(self, parts: list[Floats]) -> Floats:
         """Where ranks meet, their values are averaged, as those of the cells within a rank are."""
@@ -177,7 +181,9 @@ class FieldWriter:
         )
         if (solid := self._solid) and row in self._solid_rows:
             spread = {name: solid.spread(values) for name, values in fields.items()}
-            spread = {name: own.astype("f4") if own.ndim == 1 else _shortened(own) for name, own in spread.items()}
+            spread = {
+                name: array.astype("f4") if array.ndim == 1 else _shortened(array) for name, array in spread.items()
+            }
             _write_grid(
                 self._folder / _FILES["bed.pvd"].format(row), solid.mesh, _packed_fields(spread) | self._packed_solid
             )

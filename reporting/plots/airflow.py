@@ -44,7 +44,7 @@ def airflow_figure(summary: Mapping[str, Any], survey: "Survey") -> Figure:
     bar = figure.colorbar(colours, ax=panels, label=f"local airflow, {unit.name}", shrink=0.8, extend="both")
     ticks = mean * 2.0 ** np.arange(-2, 3)
     words = "", ": half the mean", ": the mean", "", ""
-    bar.set_ticks(list(ticks), labels=[unit.figure(at, digits=2) + own for at, own in zip(ticks, words, strict=True)])
+    bar.set_ticks(list(ticks), labels=[unit.figure(at, digits=2) + word for at, word in zip(ticks, words, strict=True)])
     bar.minorticks_off()
     bar.ax.axhline(mean / 2, color="black")
     figure.suptitle(literal(summary["title"]))

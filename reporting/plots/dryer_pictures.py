@@ -12,7 +12,8 @@ from ...model.arrays import Floats
 from ...model.case.display import Display
 from ...model.schema.dryer import Section
 from ..files.result import Result
-from ..text.wording import kind_of, labelled
+from ..text.kinds import kind_of
+from ..text.wording import labelled
 from .figures import literal, new_figure
 from .pictures import FlatScene, as_image
 
@@ -62,10 +63,10 @@ class DryerScene(FlatScene):
         if section["flow"] == "none":
             return f"{name}: sealed"
         entering, leaving = (
-            self.display.text(found[f"{own}_temperature"], units.TEMPERATURE) for own in ("inlet", "exhaust")
+            self.display.text(found[f"{part}_temperature"], units.TEMPERATURE) for part in ("inlet", "exhaust")
         )
         drawn = (
-            f"\n{100 * own['share']:.0f} % of {literal(own['from'])}'s exhaust" for own in section["recirculation"]
+            f"\n{100 * link['share']:.0f} % of {literal(link['from'])}'s exhaust" for link in section["recirculation"]
         )
         return f"{name}: {section['flow']}\nair {entering} → {leaving}{''.join(drawn)}"
 

@@ -15,7 +15,8 @@ from ...model import units
 from ...model.arrays import Floats
 from ...model.case.display import Display
 from ...model.columns import column_named
-from ..text.wording import duration, kind_of, labelled, time_unit
+from ..text.kinds import kind_of
+from ..text.wording import duration, labelled, time_unit
 
 FORMATS = ("png", "svg")
 # With a colour of their own. As many more are dashed.
@@ -55,6 +56,13 @@ def as_drawn(history: Mapping[str, Floats], summary: Mapping[str, Any]) -> dict[
     return drawn
 
 
+def main_columns(history: Mapping[str, Floats], display: Display) -> dict[str, Floats]:
+    """Where a panel would be crowded, as with cables, a probe shows only the mean of its grain."""
+    crowded = [name for names in by_quantity(history, display).values() if len(names) > _MOST_LINES for name in names]
+    minor = {name for name in crowded if re.search(r"\.(air|center|surface)_(temperature|moisture)$", name)}
+    return {name: values for name, values in history.items() if name not in minor}
+
+
 def by_quantity(history: Mapping[str, Floats], display: Display) -> dict[str, list[str]]:
     """The columns that can share an axis."""
     groups: dict[str, list[str]] = {}
@@ -72,8 +80,6 @@ def history_figure(
     unit, length = time_unit(float(history["time"][-1]))
     for panel, (kind, names) in zip(axes, groups.items(), strict=True):
         shown = display.unit(kind_of(names[0], display), [history[name] for name in names])
-        if len(names) > _MOST_LINES:  # A cable has several such columns for each sensor.
-            names = [name for name in names if not re.search(r"\.(air|center|surface)_(temperature|moisture)$", name)]
         if kind == "fan" and switches:
             edges = np.array([0, *switches, history["time"][-1]]) / length
             panel.stairs(np.arange(len(switches) + 1) % 2, edges, fill=True)

@@ -16,7 +16,7 @@ from ..files.records import read_columns
 from ..files.result import Result, in_seconds, read_result
 from ..files.stored_summaries import stored_summary, summary_files
 from ..text.wording import duration
-from .figures import as_drawn, history_figure, new_figure, save
+from .figures import as_drawn, history_figure, main_columns, new_figure, save
 from .studies import fit_figure, sweep_figure
 from .uncertainty import bands_figure, convergence_figure, isotherm_figure
 
@@ -36,12 +36,14 @@ def _length(given: Any, key: str) -> float:
 
 def checked_size(size: Any, dpi: int) -> list[float]:
     """In inches: the width, and perhaps the height."""
-    lengths = [_length(own, "size") for own in (size if isinstance(size, list | tuple) else [size]) if own is not None]
-    if len(lengths) > 2 or not all(0.03 <= own <= 1 for own in lengths):
+    lengths = [
+        _length(length, "size") for length in (size if isinstance(size, list | tuple) else [size]) if length is not None
+    ]
+    if len(lengths) > 2 or not all(0.03 <= length <= 1 for length in lengths):
         raise InputError('is a width, or a width and a height, from 3 cm to 1 m, as in "9 cm"', key="size")
     if not 30 <= dpi <= 2400 or (max(lengths, default=_TWO_COLUMNS) / _INCH * dpi) ** 2 > _MOST_PIXELS:
         raise InputError("must be from 30 to 2,400, and give no more than 10,000 pixels each way", key="dpi")
-    return [own / _INCH for own in lengths]
+    return [length / _INCH for length in lengths]
 
 
 def sized(figure: Figure, inches: list[float], is_wide: bool) -> Figure:
@@ -81,8 +83,9 @@ def curves_figure(source: Result | Path, columns: Sequence[str]) -> Figure:
     history = as_drawn(source.history, source.summary)
     for name in (name for name in columns if name not in history):
         raise InputError(f"this result has no column {quoted(name)}; {suggestion(name, history)}", key="columns")
-    shown = {name: history[name] for name in ("time", *(columns or history))}
-    figure = history_figure(shown, stored_display(source.summary), switches=source.summary.get("fan_switches", ()))
+    display = stored_display(source.summary)
+    shown = {name: history[name] for name in ("time", *columns)} if columns else main_columns(history, display)
+    figure = history_figure(shown, display, switches=source.summary.get("fan_switches", ()))
     for panel in (panel for panel in figure.axes if panel.get_legend()):
         lines, labels = panel.get_legend_handles_labels()
         panel.legend(lines, [label.replace("_", " ") for label in labels], frameon=False)
@@ -124,7 +127,7 @@ def _plane(mesh: Any, cut: str | None, display: Display) -> tuple[int, float]:
     low, high = mesh.bounds[2 * axis : 2 * axis + 2]
     place = _length(found[2].strip(), "cut") if found[2] else (low + high) / 2
     if not low <= place <= high:
-        ends = " to ".join(display.as_given(own, units.LENGTH) for own in (low, high))
+        ends = " to ".join(display.as_given(bound, units.LENGTH) for bound in (low, high))
         raise InputError(f"misses the body, whose {found[1]} goes from {ends}", key="cut")
     return axis, place
 
@@ -168,7 +171,7 @@ def field_figure(scene: Any, rows: list[int], cut: str | None) -> Figure:
     plane = None if is_flat else _plane(first, cut, scene.display)
     shown = [axis for axis in range(3) if axis != (plane[0] if plane else 1)]
     cuts = [_triangles(scene, row, plane) for row in rows]
-    values = np.concatenate([own["shown"] for own in cuts])
+    values = np.concatenate([cut["shown"] for cut in cuts])
     limits = scene.limits if scene.has_own_limits else [values.min(), values.max()]
     if scene.colours == "coolwarm" and not scene.has_own_limits:
         limits = np.abs(limits).max() * np.array([-1, 1])
@@ -176,10 +179,10 @@ def field_figure(scene: Any, rows: list[int], cut: str | None) -> Figure:
     down, (width, height) = -(-len(rows) // across), np.ptp(cuts[0].points[:, shown], axis=0)
     figure, panels = new_figure(down, across, sharex=True, sharey=True)
     figure.set_size_inches(7, 0.7 + down * min(5.5 / across * height / width + 0.2, 4))
-    for panel, own, row in zip(panels, cuts, rows, strict=False):
-        x, z = length(own.points[:, shown].T)
+    for panel, section, row in zip(panels, cuts, rows, strict=False):
+        x, z = length(section.points[:, shown].T)
         style = {"shading": "gouraud", "cmap": scene.colours, "clim": limits, "rasterized": True}
-        colours = panel.tripcolor(x, z, own.regular_faces, own["shown"], **style)
+        colours = panel.tripcolor(x, z, section.regular_faces, section["shown"], **style)
         panel.set(
             aspect="equal", xlabel=f"{'xyz'[shown[0]]}, {length.name}", ylabel=f"{'xyz'[shown[1]]}, {length.name}"
         )
@@ -203,7 +206,7 @@ def solid_figure(scene: Any, rows: list[int], inches: list[float], dpi: int) -> 
         cause = "a body in 3D" if isinstance(scene, FlatScene) else "OpenGL, which this machine lacks"
         raise InputError(f"needs {cause}; leave it out for a flat cut", key="solid")
     width = inches[0] if inches else _TWO_COLUMNS / _INCH
-    pixels = [round(dpi * own) for own in (width, inches[1] if inches[1:] else 0.75 * width / len(rows))]
+    pixels = [round(dpi * length) for length in (width, inches[1] if inches[1:] else 0.75 * width / len(rows))]
     with pyvista.vtk_verbosity("off"):
         plotter = pyvista.Plotter(off_screen=True, window_size=pixels, shape=(1, len(rows)), border=False)
         plotter.set_background("white")

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from ...model import units
 from ...model.arrays import Floats
 from ...model.case.display import WARMING, Display, stored_display
-from ..text.wording import kind_of, labelled
+from ..text.kinds import kind_of
+from ..text.wording import labelled
 from .figures import literal, new_figure
 
 _MOST_CABLES = 12
@@ -58,10 +59,10 @@ def misfit_figure(summary: Mapping[str, Any], table: Mapping[str, Floats]) -> Fi
 
 def cables_figure(summary: Mapping[str, Any], table: Mapping[str, Floats]) -> Figure:
     """A panel for each cable, with the readings as dots and the model as lines."""
-    display, strung = stored_display(summary), [own["name"] for own in summary["case"].get("cables", ())]
+    display, strung = stored_display(summary), [cable["name"] for cable in summary["case"].get("cables", ())]
     cables: dict[str, list[str]] = {}
     for name in _sensors(table):
-        cables.setdefault(own if (own := name.rpartition("_")[0]) in strung else "probes", []).append(name)
+        cables.setdefault(cable if (cable := name.rpartition("_")[0]) in strung else "probes", []).append(name)
     count, unit = min(len(cables), _MOST_CABLES), display.unit(units.TEMPERATURE)
     columns = 1 + (count > 4)
     figure, axes = new_figure(math.ceil(count / columns), columns, height=2.3, sharex=True, sharey=True)

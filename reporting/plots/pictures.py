@@ -19,7 +19,8 @@ from ...model.case.display import Display
 from ...model.columns import column_named
 from ...model.errors import InputError, quoted, suggestion
 from ..files.result import Result
-from ..text.wording import duration, kind_of, labelled, time_unit
+from ..text.kinds import kind_of
+from ..text.wording import duration, labelled, time_unit
 from .figures import literal, new_figure
 
 MAX_FRAMES = 100

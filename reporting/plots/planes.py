@@ -42,7 +42,7 @@ class Cut:
         x, z = length(self.points.T)
         colours = panel.tripcolor(Triangulation(x, z, self.triangles), self.values, shading="gouraud", **colouring)
         if np.abs(self.velocity).max() > 0:
-            grid = (np.linspace(own.min(), own.max(), _GRID) for own in (x, z))
+            grid = (np.linspace(coordinate.min(), coordinate.max(), _GRID) for coordinate in (x, z))
             panel.streamplot(*grid, *self._on_grid(), color=lines, linewidth=0.7, density=0.9, arrowsize=0.7)
         panel.set(aspect="equal", xlabel=f"{across}, {length.name}", ylabel=f"height, {length.name}")
         panel.set(xlim=(x.min(), x.max()), ylim=(z.min(), z.max()))

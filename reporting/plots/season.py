@@ -11,7 +11,8 @@ from ...model import units
 from ...model.arrays import Floats
 from ...model.case.display import Display
 from ...model.tables.sheets.clock import DAY
-from ..text.wording import kind_of, labelled
+from ..text.kinds import kind_of
+from ..text.wording import labelled
 from .figures import literal, new_figure
 
 _MOST_PROBES, _MOST_FURTHER = 6, 4

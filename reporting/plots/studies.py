@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from ...model import units
 from ...model.arrays import Floats
 from ...model.case.display import Display, stored_display
-from ..text.wording import kind_of, labelled, settings_name, time_unit
+from ..text.kinds import kind_of
+from ..text.wording import labelled, settings_name, time_unit
 from .figures import literal, new_figure
 
 _MAIN_COLUMNS = ("mean_temperature", "mean_moisture", "max_tensile_stress", "outlet_temperature")
@@ -41,7 +42,8 @@ def fit_figure(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Floats]
         dots = {"color": colour, "markersize": 4 if len(times) < 300 else 1, "alpha": 0.6}
         dots["rasterized"] = len(times) > 2000
         marker = "os^vD<>"[index % 7]
-        air = in_several_airs and stored_display(summary).as_given(about["air_temperature"], units.TEMPERATURE)
+        degrees = about.get("air_temperature") if in_several_airs else None
+        air = "" if degrees is None else stored_display(summary).as_given(degrees, units.TEMPERATURE)
         main.plot(times, measured, marker, label=literal(f"{air}, {about['label']}" if air else about["label"]), **dots)
         label = "fitted" if index == len(curves) - 1 else None
         main.plot(times, fitted, line, color="black", linewidth=1, markersize=12, label=label)

@@ -11,8 +11,9 @@ from ...model.arrays import Floats
 from ...model.case.display import Display
 from ...model.errors import InputError, quoted, suggestion
 from ...model.materials.isotherms import PublishedIsotherm
+from ..text.kinds import kind_of
 from ..text.studies import answer_label
-from ..text.wording import kind_of, labelled
+from ..text.wording import labelled
 from .figures import literal, new_figure
 
 
@@ -37,7 +38,9 @@ def sensitivity_figure(summary: Mapping[str, Any]) -> Figure | None:
     """For each answer, a bar for each input. Morris's μ* is drawn as a share of the largest."""
     is_sobol, keys = summary["method"] == "sobol", list(summary["inputs"])
     measures = {"total": "in all", "first_order": "alone"} if is_sobol else {"mu_star": "μ*", "sigma": "σ"}
-    answers = {name: own for name, own in summary["answers"].items() if f"{next(iter(measures))}_interval95" in own}
+    answers = {
+        name: answer for name, answer in summary["answers"].items() if f"{next(iter(measures))}_interval95" in answer
+    }
     if not answers:
         return None
     figure, axes = new_figure(len(answers), height=0.8 + 0.35 * len(keys), sharex=True)
@@ -45,7 +48,7 @@ def sensitivity_figure(summary: Mapping[str, Any]) -> Figure | None:
         largest = 1.0 if is_sobol else max(found["mu_star"].values())
         for shift, (measure, label) in zip((-0.2, 0.2), measures.items(), strict=True):
             values, ends = (
-                np.array([found[own][key] for key in keys]) / largest for own in (measure, f"{measure}_interval95")
+                np.array([found[name][key] for key in keys]) / largest for name in (measure, f"{measure}_interval95")
             )
             panel.barh(np.arange(len(keys)) + shift, values, 0.4, xerr=np.abs(ends.T - values), label=label)
         panel.set_yticks(range(len(keys)), map(literal, keys))

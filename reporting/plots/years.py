@@ -8,7 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...model.case.display import Display, stored_display
-from ..text.wording import kind_of, labelled, settings_name, study_rows
+from ..text.kinds import kind_of
+from ..text.studies import study_rows
+from ..text.wording import labelled, settings_name
 from .figures import literal, new_figure
 
 _WORDS = {
@@ -63,9 +65,9 @@ def years_figure(summary: Mapping[str, Any]) -> Figure:
         for place, strategy in enumerate(strategies):
             if (found := strategy["answers"].get(name)) is None:
                 continue
-            own, count = unit(values[np.array(strategy["points"]) - 1]), found["years_not_reached"]
-            panel.plot(own, place + 0 * own, "o", color=f"C{place}", alpha=0.6)
-            remark = f"never in {count} of {len(own)} years" if count else literal(found["worst_year"][-30:])
+            reached, count = unit(values[np.array(strategy["points"]) - 1]), found["years_not_reached"]
+            panel.plot(reached, place + 0 * reached, "o", color=f"C{place}", alpha=0.6)
+            remark = f"never in {count} of {len(reached)} years" if count else literal(found["worst_year"][-30:])
             if found["mean"] is None:
                 panel.text(0.5, place, remark, transform=panel.get_yaxis_transform(), ha="center", fontsize=8)
                 continue

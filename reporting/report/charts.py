@@ -11,7 +11,8 @@ from ...model import units
 from ...model.arrays import Floats, even_sample
 from ...model.case.display import Display, Unit
 from ..plots.figures import by_quantity
-from ..text.wording import kind_of, labelled
+from ..text.kinds import kind_of
+from ..text.wording import labelled
 
 # Of all the curves of a page together. Plotly itself takes half of its 10 MB.
 MOST_POINTS = 150_000
@@ -99,7 +100,9 @@ class TimeCharts:
                 curves = [
                     self.curve(label, air["time"], air[name], unit) for label, name in zip(labels, names, strict=True)
                 ]
-                yield self.chart(title, unit, [own | {"mode": "lines", "line": {"width": 1.2}} for own in curves], 200)
+                yield self.chart(
+                    title, unit, [curve | {"mode": "lines", "line": {"width": 1.2}} for curve in curves], 200
+                )
 
     def of_fan(self, switches: Sequence[float]) -> Iterator[Chart]:
         """It starts and stops in turn at the `switches`."""

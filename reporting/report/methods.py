@@ -44,10 +44,10 @@ def methods_sections(path: Path, staging: Path, summary: dict[str, Any], display
     ]
     symbols = [
         [
-            _typeset(own["symbol"]), own["meaning"], own["value"] and _typeset(own["value"]), own["unit"],
-            origin_of(summary, own["key"]),
+            _typeset(symbol["symbol"]), symbol["meaning"], symbol["value"] and _typeset(symbol["value"]),
+            symbol["unit"], origin_of(summary, symbol["key"]),
         ]
-        for own in summary["methods"]["symbols"]
+        for symbol in summary["methods"]["symbols"]
     ]  # fmt: skip
     notes = [f"{key}: {text}" for key, text in references(summary).items()]
     notes.append("methods.tex and references.bib hold this section for LaTeX. Read it before you publish it.")

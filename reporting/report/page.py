@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 
 from ...model.case.display import stored_display
 from ..files.stored_summaries import stored_summary, summary_files
-from ..text import wording
+from ..text.studies import comparison_sentence, optimum_sentence, sweep_sentence
 from .methods import methods_sections
 from .run import run_sections
 from .sections import Section
@@ -30,10 +30,10 @@ REPORT_FILES = (
     "state_diagram.*", "dryer.png", "dryer.svg", "kernel_way.*", "methods.tex", "references.bib",
 )  # fmt: skip
 _KINDS: dict[str, Callable[..., list[Section]]] = {
-    "optimization.json": study_sections("Best regime", "optimization", wording.optimum_sentence),
+    "optimization.json": study_sections("Best regime", "optimization", optimum_sentence),
     "fit.json": fit_sections,
-    "sweep.json": study_sections("Sweep", "sweep", lambda summary, _: wording.sweep_sentence(summary)),
-    "comparison.json": study_sections("Comparison", "comparison", lambda found, _: wording.comparison_sentence(found)),
+    "sweep.json": study_sections("Sweep", "sweep", lambda summary, _: sweep_sentence(summary)),
+    "comparison.json": study_sections("Comparison", "comparison", lambda found, _: comparison_sentence(found)),
     "summary.json": run_sections,
     "airflow.json": airflow_sections,
     "validation.json": validation_sections,

@@ -51,9 +51,9 @@ def psychrometric_chart(
     across, up = display.unit(units.TEMPERATURE), display.unit(units.HUMIDITY_RATIO)
     hover = f"%{{x:.1f}} {across.name}, %{{y:.3~g}} {up.name}"
     traces: list[dict[str, Any]] = [
-        {"name": name, "x": numbers(across(own[0])), "y": numbers(up(own[1])), "mode": "markers"}
+        {"name": name, "x": numbers(across(state[0])), "y": numbers(up(state[1])), "mode": "markers"}
         | {"marker": {"size": 5, "opacity": 0.6}, "hovertemplate": hover}
-        for name, own in states.items()
+        for name, state in states.items()
     ]
     labels = [name if name in ("outside", "entering", "leaving") else "" for name in path]
     places = [{"outside": "bottom center", "entering": "bottom center"}.get(name, "top left") for name in path]

@@ -6,7 +6,7 @@ from typing import Any
 from ...model.case.display import Display
 from ...model.severity import serious
 from ..files.result import Result, read_result, stored_air
-from ..plots.figures import as_drawn, history_figure, profile_figure, save
+from ..plots.figures import as_drawn, history_figure, main_columns, profile_figure, save
 from ..plots.season import is_season, season_figure
 from ..plots.state_diagram import state_figure
 from ..text import wording
@@ -15,6 +15,7 @@ from ..text.answers.bed import BedPresenter
 from ..text.answers.dryer import DryerPresenter, section_rows
 from ..text.answers.kernel import KernelPresenter
 from ..text.answers.presenter import Presenter
+from ..text.tables import ACCURACY, ANSWERS, SCALES, answer_rows, history_rows, number_rows
 from .charts import MOST_POINTS, TimeCharts, fan_chart
 from .psychrometry import psychrometric_chart
 from .sections import Section, background, pictures
@@ -29,7 +30,9 @@ def run_sections(folder: Path, staging: Path, summary: dict[str, Any], display: 
     result = read_result(folder)
     presenter = presenter_of(summary, as_drawn(result.history, summary), stored_air(folder), display)
     save(
-        history_figure(presenter.history, display, switches=presenter.summary.get("fan_switches", ())),
+        history_figure(
+            main_columns(presenter.history, display), display, switches=presenter.summary.get("fan_switches", ())
+        ),
         staging / "history",
     )
     answers = Section("Answers", answers=presenter.answers(), warnings=serious(summary))
@@ -97,11 +100,11 @@ def _of_dryer(result: Result, presenter: Presenter, staging: Path) -> list[Secti
 
 def _details(result: Result, display: Display) -> list[Section]:
     summary, history = result.summary, result.history
-    tables = [(wording.answer_rows(summary, display) + wording.number_rows(summary, display, wording.ANSWERS), False)]
-    rows = wording.history_rows(history, display, wording.errors_of(summary))
+    tables = [(answer_rows(summary, display) + number_rows(summary, display, ANSWERS), False)]
+    rows = history_rows(history, display, wording.errors_of(summary))
     return [
         Section("All the numbers", tables=[*tables, (rows, True)], is_folded=True),
-        Section("Scales", tables=[(wording.number_rows(summary, display, wording.SCALES), False)], is_folded=True),
+        Section("Scales", tables=[(number_rows(summary, display, SCALES), False)], is_folded=True),
         *background(summary, display),
         _accuracy(summary, display),
     ]
@@ -129,7 +132,7 @@ def _accuracy(summary: dict[str, Any], display: Display) -> Section:
     return Section(
         "Accuracy",
         f"The tolerance of {summary['case']['solver']['tolerance']:g} {verdict}.",
-        tables=[(wording.number_rows(summary, display, wording.ACCURACY), False)],
+        tables=[(number_rows(summary, display, ACCURACY), False)],
         notes=[f"Solved in {summary['timings']['solve']:.2g} s on {summary['ranks']} rank(s), with {versions}."],
         is_folded=True,
     )

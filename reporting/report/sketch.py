@@ -12,7 +12,7 @@ from ...geometry.beds.shape import BedShape
 from ...model import units
 from ...model.arrays import Floats
 from ...model.case.display import Display
-from ..text.wording import kind_of
+from ..text.kinds import kind_of
 
 _WIDTH, _LINE = 380, 18
 _GRAIN, _AIR, _EXHAUST, _INK = ("#ecd9a0", "#d5b35c", "#f6ecc9", "#b8913a"), "#0072b2", "#c0563a", "#222"
@@ -28,8 +28,8 @@ class _Drawing:
 
     def add(self, tag: str, text: str | None = None, /, **attributes: Any) -> None:
         values = {
-            key.replace("_", "-"): f"{own:.1f}" if isinstance(own, float) else str(own)
-            for key, own in attributes.items()
+            key.replace("_", "-"): f"{value:.1f}" if isinstance(value, float) else str(value)
+            for key, value in attributes.items()
         }
         ElementTree.SubElement(self._root, tag, values).text = text
 
@@ -75,7 +75,7 @@ def _air_lines(
     for name, words in labels.items():
         if (values := (air or given).get(name)) is not None:
             unit = display.unit(kind_of(name))
-            low, high = (unit.as_given(own, 3).removesuffix(unit.name).strip() for own in (values.min(), values.max()))
+            low, high = (unit.as_given(end, 3).removesuffix(unit.name).strip() for end in (values.min(), values.max()))
             lines.append((f"{words}: {f'{low} to ' * (low != high)}{high} {unit.name}", _AIR))
     return lines
 
@@ -148,16 +148,16 @@ def _layer_sizes(layers: list[dict[str, Any]], half: Floats) -> list[Floats]:
 
 def _store_lines(bed: Mapping[str, Any]) -> Iterator[str]:
     keys = ("porosity", "fines", "temperature", "moisture")
-    if own := [key for key in keys if any(key in zone for zone in bed.get("zones", ()))]:
-        yield f"Darker grain differs in its {' or '.join(own)}"
+    if of_zones := [key for key in keys if any(key in zone for zone in bed.get("zones", ()))]:
+        yield f"Darker grain differs in its {' or '.join(of_zones)}"
     if "layers" in bed:
         yield f"It is filled in {len(bed['layers']) + 1} layers"
     parts = {side: bed[side] for side in ("wall", "left_wall", "top", "floor") if side in bed}
     parts |= {"roof": bed["headspace"]["roof"]} if "headspace" in bed else {}
-    listed = {side: own if isinstance(own, list) else [own] for side, own in parts.items()}
+    listed = {side: part if isinstance(part, list) else [part] for side, part in parts.items()}
     if sides := [
-        side.replace("_", " ") + " in the sun" * any("absorptance" in part for part in own)
-        for side, own in listed.items()
+        side.replace("_", " ") + " in the sun" * any("absorptance" in part for part in entries)
+        for side, entries in listed.items()
     ]:
         yield f"Heat passes the {', the '.join(sides)}"
 
@@ -196,14 +196,16 @@ def bed_sketch(summary: Mapping[str, Any], air: Mapping[str, Floats], display: D
         for level in height - np.cumsum([layer["depth"] for layer in reversed(bed.get("layers", ()))]):
             drawing.line(at(left, level, sign), at(right, level, sign), _GRAIN[3])
         for duct in bed.get("ducts", ()):
-            own = Duct(duct["offset"], duct["diameter"] / 2, duct["shape"] == "round")
-            angles = np.linspace(-own.half_angle, own.half_angle, 25)
-            rim = zip(own.offset + own.radius * np.sin(angles), own.centre + own.radius * np.cos(angles), strict=True)
+            drawn = Duct(duct["offset"], duct["diameter"] / 2, duct["shape"] == "round")
+            angles = np.linspace(-drawn.half_angle, drawn.half_angle, 25)
+            rim = zip(
+                drawn.offset + drawn.radius * np.sin(angles), drawn.centre + drawn.radius * np.cos(angles), strict=True
+            )
             drawing.polygon([at(*point, sign) for point in rim], fill=_AIR)
         for offset in () if kind == "bag" else (right, left) if left or kind != "bin" else (right,):
             drawing.line(at(offset, 0, sign), at(offset, top(offset), sign), width=2.0)
         for first, second in pairwise(
-            at(own, float(shape.floor(own)), sign) for own in (left, max(middle, left), right)
+            at(edge, float(shape.floor(edge)), sign) for edge in (left, max(middle, left), right)
         ):
             drawing.line(first, second, width=2.0)
         for key, side, colour in (("inlets", "floor", _AIR), ("outlets", "top", _EXHAUST)):
@@ -213,8 +215,10 @@ def bed_sketch(summary: Mapping[str, Any], air: Mapping[str, Floats], display: D
                 start, stop = opening.get("from", ends[0]), opening.get("to", ends[1])
                 places = np.linspace(start, stop, 2 * max(1, round(scale * (stop - start) / 34)) + 1).tolist()
                 points = [
-                    at(own, float(getattr(shape, opening["side"])(own)), sign) if is_level else at(offset, own, sign)
-                    for own in places
+                    at(place, float(getattr(shape, opening["side"])(place)), sign)
+                    if is_level
+                    else at(offset, place, sign)
+                    for place in places
                 ]
                 outwards = {"floor": (0, 1), "top": (0, -1), "wall": (sign, 0), "inner": (-sign, 0)}[opening["side"]]
                 for first, second in pairwise(points):

@@ -17,8 +17,10 @@ from ..text import studies as texts
 from ..text import wording
 from ..text.airflow import AirflowPresenter
 from ..text.estimates import estimate_rows, law_rows, residual_sentences
+from ..text.kinds import kind_of
 from ..text.kinetics import arrhenius_sentence, overall_sentence, overview_rows, ranking_rows
 from ..text.monitor import monitor_answers, sensor_rows
+from ..text.studies import check_rows, study_rows, validation_sentence
 from .charts import MOST_POINTS, Chart, fan_chart, numbers
 from .sections import Section, background, pictures
 
@@ -53,9 +55,9 @@ def _fit_charts(folder: Path, summary: dict[str, Any], display: Display) -> list
     time, along = (Unit(""), "run") if "dryer" in summary["case"] else (time, f"time on the data's clock, {time.name}")
     axis = {"xaxis": {"title": {"text": along}}, "hovermode": "closest"}
     for number, about in enumerate(summary["curves"]):
-        kind, rows = wording.kind_of(about["observe"]), np.flatnonzero(stored["curve"] == number)[::step]
+        kind, rows = kind_of(about["observe"]), np.flatnonzero(stored["curve"] == number)[::step]
         unit = display.unit(kind)
-        titles = (wording.labelled(own, unit.name) for own in (kind.name.capitalize(), "Measured less fitted"))
+        titles = (wording.labelled(heading, unit.name) for heading in (kind.name.capitalize(), "Measured less fitted"))
         main, below = charts.setdefault(
             kind, (Chart(next(titles), [], axis, True), Chart(next(titles), [], axis, True, 200))
         )
@@ -137,7 +139,7 @@ def study_sections(
 ) -> Callable[..., list[Section]]:
     def sections(folder: Path, staging: Path, summary: dict[str, Any], display: Display) -> list[Section]:
         rows = [{key: value for key, value in row.items() if key != "file"} for row in summary["rows"]]
-        cells = wording.study_rows(rows[:_MOST_ROWS], display)
+        cells = study_rows(rows[:_MOST_ROWS], display)
         # A few runs read better side by side.
         table = Section("Table", tables=[(list(zip(*cells, strict=True)) if len(rows) <= 4 else cells, True)])
         table.notes = [f"The first {_MOST_ROWS} rows are shown; the CSV file has all."] * (len(rows) > _MOST_ROWS)
@@ -155,9 +157,9 @@ def study_sections(
 def validation_sections(folder: Path, staging: Path, summary: dict[str, Any], display: Display) -> list[Section]:
     checks = summary["checks"]
     misses = [f"Missed: {check['name']}" for check in checks if not check["passed"]]
-    sections = [Section("Verdict", f"Of the checks, {wording.validation_sentence(summary)}.", warnings=misses)]
+    sections = [Section("Verdict", f"Of the checks, {validation_sentence(summary)}.", warnings=misses)]
     for group in dict.fromkeys(check["group"] for check in checks):
-        rows = [row[1:] for row in wording.check_rows(summary, group)]
+        rows = [row[1:] for row in check_rows(summary, group)]
         plots = pictures({folder / f"{Path(group).name}.png": ""})
         sections.append(Section(group.capitalize(), tables=[(rows, True)], pictures=plots))
     return sections

@@ -59,10 +59,13 @@ class AirflowPresenter:
     def passage_rows(self) -> list[list[str]]:
         kinds = {"flow": units.FLOW, "face_speed": units.VELOCITY, "duct_speed": units.VELOCITY}
         labels = {"flow": "flow", "face_speed": "speed through its face", "duct_speed": "speed along it"}
-        names = [name for name in kinds if any(name in own for own in self.summary["passages"])]
+        names = [name for name in kinds if any(name in passage for passage in self.summary["passages"])]
         rows = (
-            [own["name"], *(self.display.text(own[name], kinds[name]) if name in own else "" for name in names)]
-            for own in self.summary["passages"]
+            [
+                passage["name"],
+                *(self.display.text(passage[name], kinds[name]) if name in passage else "" for name in names),
+            ]
+            for passage in self.summary["passages"]
         )
         return [["opening", *(labels[name] for name in names)], *rows]
 
@@ -75,8 +78,8 @@ def airflow_warnings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield (Alarm if summary["status"] != "ok" else Remark if error < 0.05 else str)(
             f"The tolerance of {summary['tolerance']:g} was not met: {name} is off by about {error:.2g}. {advice}."
         )
-    ducts = [own for own in summary["passages"] if "duct_speed" in own]
+    ducts = [passage for passage in summary["passages"] if "duct_speed" in passage]
     for key, most, where in (("duct_speed", _MOST_IN_DUCT, "along"), ("face_speed", _MOST_AT_FACE, "out of")):
-        if ducts and (worst := max(ducts, key=lambda own: own[key]))[key] > most:
-            speed, limit = (display.text(own, units.VELOCITY, digits=2) for own in (worst[key], most))
+        if ducts and (worst := max(ducts, key=lambda passage: passage[key]))[key] > most:
+            speed, limit = (display.text(value, units.VELOCITY, digits=2) for value in (worst[key], most))
             yield f"The air moves {where} {worst['name']} at {speed}, and designers keep under {limit}. Use more duct."

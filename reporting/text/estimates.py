@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...model.case.display import stored_display
+from .kinds import kind_of
 from .studies import ranking_cells
-from .wording import kind_of, number, quantity
+from .wording import number, quantity
 
 _DERIVED = {"biot": "Biot number", "moisture_biot": "Biot number for moisture"}
 
@@ -41,8 +42,8 @@ def estimate_rows(summary: Mapping[str, Any]) -> list[list[str]]:
 def law_rows(summary: Mapping[str, Any]) -> list[list[str]]:
     """Those that were compared, from the best to the worst."""
     rows = [
-        [own["name"], str(len(own["parameters"])), number(own["rmse"], 3), *ranking_cells(own)]
-        for own in summary.get("laws", ())
+        [law["name"], str(len(law["parameters"])), number(law["rmse"], 3), *ranking_cells(law)]
+        for law in summary.get("laws", ())
     ]
     return rows and [["law", "constants", "RMSE, in SI", "ΔAICc", "weight"], *rows]
 
@@ -55,7 +56,11 @@ def run_rows(summary: Mapping[str, Any], curves: Sequence[Mapping[str, Any]]) ->
     for about, curve in zip(summary["curves"], curves, strict=True):
         for run, *values in zip(curve["time"], curve["measured"], curve["fitted"], strict=True):
             rows.append(
-                [about["label"], f"{run:.0f}", *(quantity(about["observe"], own, display, digits=3) for own in values)]
+                [
+                    about["label"],
+                    f"{run:.0f}",
+                    *(quantity(about["observe"], value, display, digits=3) for value in values),
+                ]
             )
     return rows
 

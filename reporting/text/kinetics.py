@@ -33,12 +33,18 @@ def kinetics_tables(summary: Mapping[str, Any]) -> dict[str, list[Sequence[Any]]
         for model in run["models"]:
             about = run["label"], model["rank"], model["name"], model["equation"]
             models.append((*about, *(model[key] for key in scores), _constants(model), model["remark"]))
-            for name, own in model["constants"].items():
-                numbers = own["value"], own["standard_error"], *(own["interval95"] or (None, None))
-                constants.append((run["label"], model["name"], name, own["unit"], *numbers))
-        own = run["diffusion"]
-        numbers = own["value"], *(own["interval95"] or (None, None)), own["r_squared"], own["rmse"], own["from_slope"]
-        diffusion.append((run["label"], run["temperature"], summary["shape"], own["unit"], *numbers))
+            for name, entry in model["constants"].items():
+                numbers = entry["value"], entry["standard_error"], *(entry["interval95"] or (None, None))
+                constants.append((run["label"], model["name"], name, entry["unit"], *numbers))
+        entry = run["diffusion"]
+        numbers = (
+            entry["value"],
+            *(entry["interval95"] or (None, None)),
+            entry["r_squared"],
+            entry["rmse"],
+            entry["from_slope"],
+        )
+        diffusion.append((run["label"], run["temperature"], summary["shape"], entry["unit"], *numbers))
     return {"models": models, "constants": constants, "diffusivity": diffusion}
 
 
@@ -56,7 +62,9 @@ def with_interval(entry: Mapping[str, Any], unit: str, scale: float = 1.0) -> st
 
 
 def _constants(model: Mapping[str, Any]) -> str:
-    return "; ".join(f"{name} = {with_interval(own, own['unit'])}" for name, own in model["constants"].items())
+    return "; ".join(
+        f"{name} = {with_interval(constant, constant['unit'])}" for name, constant in model["constants"].items()
+    )
 
 
 def ranking_rows(run: Mapping[str, Any]) -> list[list[str]]:
@@ -77,11 +85,11 @@ def overview_rows(summary: Mapping[str, Any]) -> list[list[str]]:
     diffusion = f"{diffusivity_name(summary)} of a {summary['shape']}"
     rows = [["run", "air", "best model", "about as good", diffusion, "its R²"]]
     for run in summary["runs"]:
-        (first, *others), own = run["models"], run["diffusion"]
+        (first, *others), of_series = run["models"], run["diffusion"]
         close = ", ".join(marked(model) for model in others if model["delta_aicc"] < 2)
-        best, diffusivity = f"{marked(first)}: {first['equation']}", with_interval(own, own["unit"])
+        best, diffusivity = f"{marked(first)}: {first['equation']}", with_interval(of_series, of_series["unit"])
         air = "–" if run["temperature"] is None else f"{run['temperature']:.4g} °C"
-        rows.append([run["label"], air, best, close or "none", diffusivity, f"{own['r_squared']:.4f}"])
+        rows.append([run["label"], air, best, close or "none", diffusivity, f"{of_series['r_squared']:.4f}"])
     return rows
 
 

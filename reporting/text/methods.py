@@ -35,13 +35,13 @@ def _the_grain(summary: Mapping[str, Any], display: Display) -> Iterator[str]:
     length = partial(display.as_given, kind=units.LENGTH)
     listed = " and ".join(f"{key} {' × '.join(map(length, np.atleast_1d(size)))}" for key, size in sizes)
     shape = {"mesh": "a body given by its mesh", "ellipsoid": "an ellipsoid"}.get(grain["shape"], f"a {grain['shape']}")
-    layers = f", with the layers {', '.join(own['name'] for own in grain['layers'])}" if grain.get("layers") else ""
+    layers = f", with the layers {', '.join(layer['name'] for layer in grain['layers'])}" if grain.get("layers") else ""
     crop = f" of {name}" if isinstance(name := grain.get("material"), str) and name.isidentifier() else ""
     yield f"The kernel{crop.replace('_', ' ')} was taken as {shape}{f' of {listed}' * bool(listed)}{layers}."
     if bed := case.get("bed"):
         yield f"One such kernel stood for the grain at each place in a {bed['shape'].replace('mesh', 'bed')}."
     elif dryer := case.get("dryer"):
-        names = ", ".join(own["name"] for own in dryer["sections"])
+        names = ", ".join(section["name"] for section in dryer["sections"])
         yield f"The kernels moved as a plug through the steady sections {names}."
     elif "fluidized" in case:
         yield "It stood for a well-mixed fluidized bed, through which the air passed as a plug."
@@ -59,9 +59,9 @@ def _the_grain(summary: Mapping[str, Any], display: Display) -> Iterator[str]:
             if f"{table}.{key}" not in summary.get("inputs", ())
         ]
         steady = [
-            f"a {key.replace('_', ' ')} of {display.as_given(own, kind)}"
-            for key, own, kind in values
-            if isinstance(own, float)
+            f"a {key.replace('_', ' ')} of {display.as_given(value, kind)}"
+            for key, value, kind in values
+            if isinstance(value, float)
         ]
         if steady:
             yield f"{subject} {in_series(steady)}{but}."
@@ -88,7 +88,7 @@ def _the_numerics(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _the_study(summary: Mapping[str, Any]) -> Iterator[str]:
     if "inputs" in summary:
-        inputs = "; ".join(own if name == "fit" else f"{name}, {own}" for name, own in summary["inputs"].items())
+        inputs = "; ".join(entry if name == "fit" else f"{name}, {entry}" for name, entry in summary["inputs"].items())
         yield from filter(None, [summary.get("fit_methods", "")])
         yield f"The uncertain inputs were {_in_words(inputs)}."
         runs = f"{summary['samples']:,} runs on a scrambled Sobol sequence"
@@ -114,7 +114,7 @@ def fit_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
     curves, display = summary["curves"], stored_display(summary)
     rows = sum(curve["rows"] for curve in curves)
     airs = sorted({degrees for curve in curves if (degrees := curve.get("air_temperature")) is not None})
-    of_air = f" in air at {', '.join(display.as_given(own, units.TEMPERATURE) for own in airs)}" * bool(airs)
+    of_air = f" in air at {', '.join(display.as_given(air, units.TEMPERATURE) for air in airs)}" * bool(airs)
     found = "; ".join(
         f"{_in_words(name)}, {value}" + f" {unit}".rstrip() + f" ({interval})" * bool(interval)
         for name, value, unit, _, interval in estimate_rows(summary)[1 : 1 + len(summary["parameters"])]
@@ -137,7 +137,7 @@ def references(summary: Mapping[str, Any]) -> dict[str, str]:
 
 def origin_of(summary: Mapping[str, Any], key: str) -> str:
     """Of a value: its key in BibTeX, or else a word."""
-    entry: dict[str, str] = next((own for own in summary["sources"] if own["key"] == key), {})
+    entry: dict[str, str] = next((source for source in summary["sources"] if source["key"] == key), {})
     fitted = [*summary.get("parameters", ()), *summary.get("fitted_keys", ())]
     if key and any(f"{name}.".startswith(f"{key}.") for name in fitted):
         return "fitted"
@@ -182,13 +182,13 @@ def latex(summary: Mapping[str, Any], display: Display) -> str:
         lines += [f"\\begin{{equation}}\n{line}\n\\end{{equation}}" for line in group["lines"]]
     lines += ["", r"\begin{table}", r"\caption{Symbols and values.}", r"\small", r"\begin{tabular}{lp{4cm}lll}"]
     lines += [r"Symbol & Meaning & Value & Unit & Source \\ \hline"]
-    for own in summary["methods"]["symbols"]:
-        origin = origin_of(summary, own["key"])
+    for symbol in summary["methods"]["symbols"]:
+        origin = origin_of(summary, symbol["key"])
         cells = (
-            f"${own['symbol']}$",
-            _escaped(own["meaning"]),
-            own["value"] and f"${own['value']}$",
-            _escaped(own["unit"]),
+            f"${symbol['symbol']}$",
+            _escaped(symbol["meaning"]),
+            symbol["value"] and f"${symbol['value']}$",
+            _escaped(symbol["unit"]),
         )
         lines.append(" & ".join([*cells, rf"\cite{{{origin}}}" if origin.startswith("source") else origin]) + r" \\")
     return "\n".join([*lines, r"\end{tabular}", r"\end{table}", ""])

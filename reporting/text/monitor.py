@@ -18,7 +18,7 @@ def _date(time: float, display: Display) -> str:
 
 
 def _hot_spot(name: str, spot: Mapping[str, Any], summary: Mapping[str, Any], display: Display) -> str:
-    probe = next(own for own in summary["case"]["probes"] if own["name"] == name)
+    probe = next(probe for probe in summary["case"]["probes"] if probe["name"] == name)
     sensor = f"{name}, at a height of {display.as_given(probe['height'], units.LENGTH)},"
     excess, since = display.text(spot["excess"], WARMING), _date(spot["since"], display)
     if spot["until"] is not None:
@@ -33,11 +33,11 @@ def alarms(summary: Mapping[str, Any]) -> Iterator[str]:
     if current := [name for name, spot in spots.items() if spot["until"] is None]:
         forecast = " The forecast leaves it out." * ("forecast" in summary["case"].get("monitor", ()))
         yield Alarm(f"There may be a hot spot at {in_series(current)}. Sample the grain there.{forecast}")
-    for name, own in summary["sensors"].items():
-        if "stuck_since" in own:
-            yield f"{name} has given one value since {_date(own['stuck_since'], display)}, and is left out since."
-        elif "dead" in own:
-            yield f"{name} {own['dead']}, and is left out."
+    for name, sensor in summary["sensors"].items():
+        if "stuck_since" in sensor:
+            yield f"{name} has given one value since {_date(sensor['stuck_since'], display)}, and is left out since."
+        elif "dead" in sensor:
+            yield f"{name} {sensor['dead']}, and is left out."
     if unknown := [name for name, entry in summary["parameters"].items() if entry["value"] is None]:
         yield f"The sensors cannot tell {in_series(unknown)}. Fix it at a known value, and leave it out of the fit."
     if not summary["converged"]:
@@ -50,7 +50,9 @@ def alarms(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def monitor_answers(summary: Mapping[str, Any], display: Display) -> list[tuple[str, str]]:
-    sound = sum(bool(own["readings"]) and name not in summary["hot_spots"] for name, own in summary["sensors"].items())
+    sound = sum(
+        bool(sensor["readings"]) and name not in summary["hot_spots"] for name, sensor in summary["sensors"].items()
+    )
     misfit, last = display.text(summary["rmse"], WARMING), _date(summary["last_reading"], display)
     spots = [_hot_spot(name, spot, summary, display) for name, spot in summary["hot_spots"].items()]
     none = f"No sensor runs more than {display.text(summary['threshold'], WARMING)} warmer than the model for days."
@@ -60,14 +62,14 @@ def monitor_answers(summary: Mapping[str, Any], display: Display) -> list[tuple[
 
 def sensor_rows(summary: Mapping[str, Any], display: Display) -> list[list[str]]:
     rows = [["sensor", "readings", "warmer than the model by", "root mean square", ""]]
-    for name, own in summary["sensors"].items():
-        sizes = (display.text(own[key], WARMING) if key in own else "–" for key in ("bias", "rmse"))
+    for name, sensor in summary["sensors"].items():
+        sizes = (display.text(sensor[key], WARMING) if key in sensor else "–" for key in ("bias", "rmse"))
         state = (
             "too warm"
             if name in summary["hot_spots"]
             else "stuck"
-            if "stuck_since" in own
-            else "dead" * ("dead" in own)
+            if "stuck_since" in sensor
+            else "dead" * ("dead" in sensor)
         )
-        rows.append([name, f"{own['readings']:,}", *sizes, state])
+        rows.append([name, f"{sensor['readings']:,}", *sizes, state])
     return rows

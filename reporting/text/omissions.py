@@ -100,7 +100,10 @@ def of_packing(bed: "Bed") -> Iterator[tuple[str, str]]:
 
 
 def _of_sun(bed: "Bed") -> Iterator[tuple[str, str]]:
-    weather, is_shaded = bed.case.weather, any(own.absorptance is own.temperature is None for own in bed.settings.walls)
+    weather, is_shaded = (
+        bed.case.weather,
+        any(wall.absorptance is wall.temperature is None for wall in bed.settings.walls),
+    )
     if weather and is_shaded and Reading.GLOBAL_RADIATION in weather.others:
         advice = "Give an absorptance to count it; new galvanized steel has 0.64."
         yield "bed.wall", f"The weather has the sun's radiation, which warms a wall. {advice}"
@@ -112,10 +115,10 @@ def _of_idle_bin(bed: "Bed") -> Iterator[tuple[str, str]]:
         problem = "The wall passes no heat, though with the fan off it decides how the outer grain keeps."
         yield "bed.wall", f"{problem} Add wall = {{ heat_transfer = 17 }}."
         return
-    if not settings.natural_convection and settings.conductivity and bed.rayleigh > _RAYLEIGH:
-        problem = (
-            f"With the fan off, the air would circulate and move water, at a Rayleigh number of {bed.rayleigh:.0f}."
-        )
+    from ...solvers.bed.scales import rayleigh  # A kernel's run loads nothing of beds.
+
+    if not settings.natural_convection and settings.conductivity and (number := rayleigh(bed)) > _RAYLEIGH:
+        problem = f"With the fan off, the air would circulate and move water, at a Rayleigh number of {number:.0f}."
         yield "bed.natural_convection", f"{problem} Set it to true to count that."
     if bed.is_sorbing and not settings.dispersion:
         problem = "With the fan off, vapour diffuses from warm grain to cold."

@@ -11,7 +11,7 @@ import numpy as np
 from ...model import units
 from ...model.case.case import Case
 from ...model.case.display import display_of
-from ...model.case.provenance import about_limit, range_warnings
+from ...model.case.provenance import about_limit, fit_file, range_warnings
 from ...model.columns import QUANTITIES
 from ...model.materials.spoilage import HOTTEST_MEASURED, MOST_MEASURED_LOSS, WETTEST_MEASURED, Steele
 from ...model.severity import Alarm, Remark, serious
@@ -53,11 +53,10 @@ def warnings_of(outcome: Outcome) -> list[str]:
 
 def _of_fit(case: Case) -> Iterator[str]:
     """A case that a fit wrote names that fit, whose doubts hold for each prediction."""
-    if not (case.uncertainty and case.uncertainty.fit):
+    if not (path := fit_file(case)):
         return
-    path = case.path_of(case.uncertainty.fit)
     try:
-        fit = json.loads((path / "fit.json" if path.is_dir() else path).read_text(encoding="utf-8-sig"))
+        fit = json.loads(path.read_text(encoding="utf-8-sig"))
         known = [degrees for curve in fit["curves"] if (degrees := curve.get("air_temperature")) is not None]
     except (OSError, ValueError, LookupError, TypeError):
         return  # The case may have been copied without its fit.

@@ -42,13 +42,15 @@ class BulkExposure(Exposure):
                 raise case.refusal(key, 'is for one kernel, or for a bed of the shape "column" that has one load')
         if case.microwave and case.microwave.loss_factor != 1:
             raise case.refusal("microwave.loss_factor", "is for one kernel; in a column only the depth counts")
-        own = [f"surface.{name}" for name in case.surface.laws] + ["output.layer_means"] * bool(case.output.layer_means)
-        own += [
+        of_one_kernel = [f"surface.{name}" for name in case.surface.laws] + ["output.layer_means"] * bool(
+            case.output.layer_means
+        )
+        of_one_kernel += [
             f"grain.layers.{at}.initial_moisture"
             for at, layer in enumerate(case.grain.layers)
             if layer.initial_moisture is not None
         ]
-        for key in own:
+        for key in of_one_kernel:
             raise case.refusal(key, "is for one kernel in this form")
         if case.surface.patches:
             raise case.refusal("surface.patches", "are for one kernel")

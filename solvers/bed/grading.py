@@ -15,6 +15,7 @@ from ...geometry.grading import GROWTH
 from ...model.arrays import Floats
 from ..physics.bulk.radiation import penetration_depths
 from .problem import Bed
+from .scales import rayleigh
 
 # Along an axis at the first level, at most, besides those that shrink towards a point.
 _FIRST_CELLS_IN_COLUMN, _FIRST_CELLS_IN_PLANE = 40, 6
@@ -65,7 +66,9 @@ def _fronts(bed: Bed, shortest: float) -> list[_Front]:
 def _entries(bed: Bed, axis: int) -> list[float]:
     """The positions along an axis from which fronts start."""
     shape, breaks, reverses = bed.shape, bed.shape.breaks(axis), bed.flow.bounds(bed.kernel.end)[0] < 0
-    across = (own for own in shape.openings if own.axis == 1 - axis and (own.face == Face.INLET or reverses))
+    across = (
+        opening for opening in shape.openings if opening.axis == 1 - axis and (opening.face == Face.INLET or reverses)
+    )
     entries = [breaks[0] if opening.side in ("floor", "inner") else breaks[-1] for opening in across]
     return entries + [region.heights[0] for region in shape.regions if region.arrival]
 
@@ -135,7 +138,7 @@ def _wall_layer(bed: Bed, shortest: float) -> float:
     assert heat is not None
     depth = 3.5 * math.sqrt(bed.settings.conductivity / (solid * bed.kernel.mean_capacity(heat)) * shortest)
     if bed.settings.natural_convection:
-        depth = min(depth, bed.shape.height / (5 * math.sqrt(max(bed.rayleigh, 1))))
+        depth = min(depth, bed.shape.height / (5 * math.sqrt(max(rayleigh(bed), 1))))
     return min(depth, _CRUST) if bed.is_sorbing else depth
 
 
@@ -150,7 +153,7 @@ def _spots(bed: Bed, axis: int, shortest: float) -> Iterator[tuple[float, float]
         yield at, (layer := max(_wall_layer(bed, shortest), span / 400))
         # A probe this near a sunlit side feels each day's wave, which dies out on its way there.
         near = probes[np.abs(probes[:, axis] - at) < 4 * layer, axis] if bed.has_weather and shape.is_3d else ()
-        yield from ((own, layer) for own in near)
+        yield from ((position, layer) for position in near)
     if shape.is_round and axis == 2:
         yield from ((shape.right * azimuth, shape.right / 4) for azimuth in shape.wall_borders)
     elif bed.settings.natural_convection:  # The rolls turn in layers along the whole outline.
@@ -162,7 +165,9 @@ def _spots(bed: Bed, axis: int, shortest: float) -> Iterator[tuple[float, float]
     if bed.kernel.field("moisture"):  # It changes first at the inlets.
         yield from ((at, span / 35) for at in _entries(bed, axis))
     # Only a probe feels the rest. Air that is faster on one side of a border shears its fronts.
-    for at, extent in _borders(shape, axis, lambda own: own.fines or own.porosity != bed.settings.porosity).items():
+    for at, extent in _borders(
+        shape, axis, lambda region: region.fines or region.porosity != bed.settings.porosity
+    ).items():
         if (np.abs(probes[:, axis] - at) <= extent).any():
             yield at, extent / 4
     for point in shape.stagnation_points():  # Where the air stands still, its fronts are narrow and late.
@@ -195,8 +200,8 @@ def survey_edges(bed: Bed, axis: int, fineness: float) -> tuple[float, ...]:
     """For the airflow alone. The air is slowest along the sealed sides, and between two inlets."""
     shape, breaks = bed.shape, bed.shape.breaks(axis)
     size, span = min(shape.right - shape.left, shape.height), breaks[-1] - breaks[0]
-    strips = [(own.start + own.end) / 2 for own in shape.openings if own.side == "floor"]
-    inlets = sorted(strips + [own.offset for own in shape.ducts])
+    strips = [(opening.start + opening.end) / 2 for opening in shape.openings if opening.side == "floor"]
+    inlets = sorted(strips + [duct.offset for duct in shape.ducts])
     slow = [breaks[0], breaks[-1]] * (not (axis == 2 and shape.is_round) and shape.varies_along(axis))
     if axis == 0:
         slow += [at for at, _ in shape.stagnation_points()] + [(one + other) / 2 for one, other in pairwise(inlets)]

@@ -38,8 +38,8 @@ def handled(system: BedSystem, snapshot: Snapshot) -> Snapshot:
     states = system.split(values)[1].copy()
     before, after = (float(bed.filled(time * (1 + sign * 2 * SAME_TIME))) for sign in (-1, 1))
     was_in, is_in = (system.supply.holds_grain(filled) + 0 * system.grain_volumes > 0 for filled in (before, after))
-    for own in (own for own, at in bed.unloadings if np.isclose(at, time, 2 * SAME_TIME) and own.side == "floor"):
-        moved, drawn = _sinking(system, own.depth, after * bed.shape.height)
+    for draw in (draw for draw, at in bed.unloadings if np.isclose(at, time, 2 * SAME_TIME) and draw.side == "floor"):
+        moved, drawn = _sinking(system, draw.depth, after * bed.shape.height)
         states[is_in], states[was_in & ~is_in] = (kernels.blended(states, each) for each in (moved[is_in], drawn[None]))
     if np.isclose(bed.stirrings, time, 2 * SAME_TIME).any():
         states[is_in] = kernels.blended(states, (system.grain_volumes * is_in)[None] / (system.grain_volumes @ is_in))

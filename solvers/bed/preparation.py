@@ -22,6 +22,7 @@ from .answers.costs import check_prices
 from .exposure import BulkExposure
 from .probes import probe_points
 from .problem import Bed
+from .scales import front_time
 from .start import inherited_ranges
 from .store_kernels import suits_store
 
@@ -67,7 +68,7 @@ def prepare_bed(case: Case, comm: Comm, fan: OperatingPoint | None = None) -> Be
             raise case.refusal(f"solver.{key}", "on your mesh the degree rises until solver.tolerance is met")
     check_until(case, bed.columns | bed.spots)
     is_open = case.solver.method == "auto" and kernel.method != "lumped"
-    is_suited = is_open and suits_store(kernel, breakpoints.shortest_span(bed.signals, bed.times), bed.front_time)
+    is_suited = is_open and suits_store(kernel, breakpoints.shortest_span(bed.signals, bed.times), front_time(bed))
     return replace(bed, is_store=True) if is_suited or kernel.method == "store" else bed
 
 

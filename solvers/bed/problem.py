@@ -26,10 +26,9 @@ from ...model.schema.plant.handling import Unloading
 from ..convergence import USEFUL_TOLERANCE
 from ..driver.level import Runaway
 from ..kernel.problem import Kernel
-from ..physics.bulk.air import BulkAir, Condensation, carried
+from ..physics.bulk.air import BulkAir, Condensation
 from ..physics.bulk.resistance import FlowLaw, flow_law, resistance, with_fines
-from ..physics.kernel.surface import humidity_over, vapor_over_water
-from ..physics.selection import physics_in
+from ..physics.kernel.surface import vapor_over_water
 from ..physics.variable import Goal, Output
 
 _WEATHER_ROWS = 48
@@ -151,7 +150,7 @@ class Bed:
     @cached_property
     def filled(self) -> Signal:
         """The share of the bed's height that holds grain."""
-        layers = [own for own in self.shape.regions if own.arrival or own.departure < np.inf]
+        layers = [region for region in self.shape.regions if region.arrival or region.departure < np.inf]
         surfaces = [*(region.heights[0] / self.shape.height for region in layers), 1.0]
         if self.settings.unloading:
             return stepwise([0.0, *(region.departure for region in layers[::-1])], surfaces[::-1])
@@ -284,13 +283,6 @@ class Bed:
         """ρ g β, in N/(m³ K)."""
         return float(self.pore_air.density * units.GRAVITY / (self.kernel.start["temperature"] + units.ZERO_CELSIUS))
 
-    @property
-    def rayleigh(self) -> float:
-        """For the bed's height, and the widest difference among the temperatures that drive it."""
-        air, (coldest, hottest) = self.pore_air, self.ranges["temperature"]
-        speed = self.buoyancy * (hottest - coldest) / self.resistance(air, 0.0, self.settings.porosity)
-        return float(air.density * air.specific_heat * speed * self.shape.height / self.settings.conductivity)
-
     def first_air(self, start: Mapping[str, Any]) -> dict[str, Any]:
         """In equilibrium with the grain, unless the case gives the air's own temperature."""
         given, pressure = self.case.initial.air_temperature, self.kernel.pressure
@@ -307,8 +299,8 @@ class Bed:
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Of the grain and the air at the start, and of the air at the bed's faces and in its surroundings."""
         kernel = self.kernel
-        ends_of = ({name: own[end] for name, own in self.inherited.items()} for end in (0, 1))
-        starts = [*self.starts, *(kernel.start | own for own in ends_of if own)]
+        ends_of = ({name: bounds[end] for name, bounds in self.inherited.items()} for end in (0, 1))
+        starts = [*self.starts, *(kernel.start | extreme for extreme in ends_of if extreme)]
         seen = {name: [self.first_air(start)[name] for start in starts] for name in self.air.names}
         for stream in (kernel.stream, self.far_stream):
             for name, values in self.air_values(stream, stream.sample_times(kernel.end)).items():
@@ -371,56 +363,6 @@ class Bed:
     @cached_property
     def top_speed(self) -> float:
         return max(map(abs, self.flow.bounds(self.kernel.end))) / self.shape.plan_area
-
-    @cached_property
-    def hottest_possible(self) -> float:
-        """Under sorption, grain passes the hottest that drives it only by taking up water at that temperature.
-
-        Steady air cannot give it any, if it is too dry for the grain as that began.
-        """
-        kernel, isotherm, hottest = self.kernel, self.kernel.materials[-1].isotherm, self.ranges["temperature"][1]
-        if not kernel.is_sorbing or not isotherm or self.signals or kernel.has_heat_source:
-            return np.inf
-        is_wetted = any(term.field == "moisture" and term.is_source for term in kernel.terms)
-        if (
-            is_wetted
-            or self.inherited
-            or any(region.start for region in self.shape.regions)
-            or physics_in(self.case).removed
-        ):
-            return np.inf
-        vapor = isotherm.activity(hottest, kernel.start["moisture"]) * vapor_over_water(hottest)
-        is_dry = self.ranges["humidity_ratio"][1] <= humidity_over(vapor, self.kernel.pressure) * (1 + 1e-9)
-        return hottest if is_dry else np.inf
-
-    @cached_property
-    def front_time(self) -> float:
-        """That in which the strongest flow, spread evenly, takes a change of temperature through the bed."""
-        if not (heat := self.kernel.field("temperature")) or not self.top_speed:
-            return np.inf
-        air = self.kernel.stream.properties(0.0)
-        carried = (
-            self.top_speed * air.density * (self._heat_carried_by_front() if self.is_sorbing else air.specific_heat)
-        )
-        return float((1 - self.settings.porosity) * self.kernel.mean_capacity(heat) * self.shape.height / carried)
-
-    def _heat_carried_by_front(self) -> float:
-        """Under sorption, in J per kg of air and kelvin: with the latent heat of the water that the grain gives up.
-
-        The front leads from the grain's temperature to that at which the air over the same grain has the enthalpy
-        that enters. A warming front is sharp, and a cooling front spreads out; this is for its slow end.
-        """
-        start, stream, isotherm = self.kernel.start, self.kernel.stream, self.kernel.materials[-1].isotherm
-        assert isotherm is not None
-        times = stream.sample_times(self.kernel.end)
-        entering = carried({"temperature": stream.temperature(times), "humidity_ratio": stream.humidity_ratio(times)})
-        temperature = np.linspace(-30, 95, 501)
-        vapor = isotherm.activity(temperature, start["moisture"]) * vapor_over_water(temperature)
-        humidity = humidity_over(np.nan_to_num(vapor), self.kernel.pressure)
-        enthalpy = carried({"temperature": temperature, "humidity_ratio": humidity})["heat"]
-        plateau = np.interp(np.mean(entering["heat"]), enthalpy, temperature)
-        crossed = np.linspace(min(plateau, start["temperature"]), plateau, 20)
-        return float(np.interp(crossed, temperature, np.gradient(enthalpy, temperature)).mean())
 
     @property
     def quickest(self) -> float:

@@ -40,6 +40,7 @@ from .handling import handled
 from .kernels import BedKernels
 from .preparation import grain_mass, prepare_bed
 from .problem import Bed
+from .scales import front_time, rayleigh
 from .store_kernels import errors_after_step
 from .system import BedSystem
 
@@ -131,7 +132,9 @@ class BedSimulation(BulkSimulation):
         if bed.is_sorbing and bed.first_aim > solver.tolerance:
             # They follow from a probe's temperature and relative humidity, but have a far narrower range.
             of_vapor = ("humidity_ratio", "vapor_density")
-            self.unrefined += tuple(name for name, own in bed.columns.items() if own.probe and own.quantity in of_vapor)
+            self.unrefined += tuple(
+                name for name, column in bed.columns.items() if column.probe and column.quantity in of_vapor
+            )
         # One cool night more or less may decide these.
         self.unrefined += (*OF_HEADSPACE, *(name for goal in bed.goals if goal.end for name in (goal.answer, goal.end)))
         self.regrades_for_peak = kernel.is_sorbing
@@ -288,9 +291,9 @@ class BedSimulation(BulkSimulation):
         summary = Summary(regions=regions, is_even_across=bed.is_even_across or None, **self._supplied_by(kernel.end))
         summary |= Summary(worst_share=WORST_SHARE if bed.has_worst_share else None, is_store=bed.is_store or None)
         summary |= Summary(dimensions=bed.shape.dimension)
-        summary |= Summary(rayleigh=bed.rayleigh if bed.settings.natural_convection else None)
+        summary |= Summary(rayleigh=rayleigh(bed) if bed.settings.natural_convection else None)
         if (heat := kernel.field("temperature")) and bed.top_speed:
             air = kernel.stream.properties(0.0)
             units = bed.transfer_units(heat.transfer, bed.top_speed * air.density * air.specific_heat)
-            summary |= Summary(transfer_units=units * bed.shape.height, front_time=bed.front_time)
+            summary |= Summary(transfer_units=units * bed.shape.height, front_time=front_time(bed))
         return describe_kernel(kernel) | summary

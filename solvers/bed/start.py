@@ -16,7 +16,7 @@ def _in_basis(kernels: BedKernels, index: int, profiles: Floats, means: Floats) 
     """[profile, function]: the nearest to a field's profiles [profile, radius], with just their means."""
     basis, is_used, radii = kernels.basis, kernels.is_unknown[index], radii_in(kernels.kernel.body)[0]
     roots, found = np.sqrt(basis.weights)[:, None], np.zeros((len(profiles), len(is_used)))
-    at_points = np.array([np.interp(np.nan_to_num(basis.r), radii, own) for own in profiles])
+    at_points = np.array([np.interp(np.nan_to_num(basis.r), radii, profile) for profile in profiles])
     found[:, is_used] = np.linalg.lstsq(roots * basis.values[:, is_used], roots * at_points.T)[0].T
     weights = kernels.mean_weights[index]
     found[:, 0] += (means - found @ weights) / weights[0]
@@ -73,7 +73,7 @@ def between_probes(bed: Bed, readings: dict[str, float], points: Floats) -> Floa
         along.append(np.interp(points[:, -1], heights, means))
     plans = np.array(sorted(cables))
     if points.shape[1] == 2:
-        weights = np.array([np.interp(points[:, 0], plans[:, 0], own) for own in np.eye(len(plans))])
+        weights = np.array([np.interp(points[:, 0], plans[:, 0], unit) for unit in np.eye(len(plans))])
     else:
         weights = 1 / (((points[:, :-1] - plans[:, None]) ** 2).sum(axis=-1) + 1e-9)
     found: Floats = np.average(along, axis=0, weights=weights)
@@ -104,8 +104,8 @@ def first_values(bed: Bed, space: AirSpace, kernels: BedKernels) -> Floats:
         states[:, 0, 0] += between_probes(bed, _misfits(bed, readings), space.coordinates)
     if bed.case.handover or readings:
         at_surface = dict(zip(bed.kernel.names, states[..., 0].T, strict=True))
-        own = np.array(np.broadcast_arrays(*(known or bed.first_air(at_surface)).values(), states[:, 0, 0])[:-1])
-        air = np.where(beneath == space.regions, own, air)
+        pore_air = np.array(np.broadcast_arrays(*(known or bed.first_air(at_surface)).values(), states[:, 0, 0])[:-1])
+        air = np.where(beneath == space.regions, pore_air, air)
     return np.vstack([air, states.transpose(1, 2, 0)[kernels.is_unknown]])
 
 

@@ -12,8 +12,9 @@ from numpy.polynomial import legendre
 from scipy.special import roots_jacobi
 
 from ...model.arrays import Floats, Integers
+from ..kernel.fields import Field
 from ..kernel.modal.modes import diagonalize
-from ..kernel.problem import Field, Kernel
+from ..kernel.problem import Kernel
 from ..kernel.traced import Basis
 
 MOST_POINTS, _MANY_POINTS = 14, 24

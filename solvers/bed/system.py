@@ -53,7 +53,7 @@ class BedSystem(Resource):
         self._condensing = np.zeros(self.nodes)
         self._ones = np.ones(self.nodes)  # A product with these is the quickest sum.
         self._has_switched = False
-        self._jacobian_age = 0  # in steps
+        self._jacobian_age, self._shift = 0, math.nan  # The age is in steps.
 
         coordinates = {
             "height": self.space.coordinates[:, -1],

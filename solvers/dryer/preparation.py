@@ -61,7 +61,7 @@ def prepare_dryer(case: Case, comm: Comm) -> Dryer:
         dryer = _dryer(case, airs, dryer.bulk_density, comm)
     if any(section.fan for section in case.dryer.sections):  # Only now is their air known.
         inlets = [inlet for *_, inlet in fresh_inlets(dryer)]
-        column = _column(case, [own.stream for own in inlets], [own.velocity for own in inlets], comm)
+        column = _column(case, [inlet.stream for inlet in inlets], [inlet.velocity for inlet in inlets], comm)
         dryer = replace(dryer, column=column)
     _check_recirculation(case, dryer)
     _check_costs(case, dryer)

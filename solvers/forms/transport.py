@@ -131,7 +131,9 @@ class TransportIntegrands:
     def _conducted(self, conductance: Symbols, gradients: Symbols) -> Symbols:
         """[field, coordinate]."""
         factors = self._factors[:, : len(gradients)]
-        return np.array([product((own * gradients).T, row) for own, row in zip(factors, conductance, strict=True)])
+        return np.array(
+            [product((factor * gradients).T, row) for factor, row in zip(factors, conductance, strict=True)]
+        )
 
     def _residual(self, fields: Symbols, rates: Symbols, geometry: Symbols, given: Given) -> tuple[Symbols, Symbols]:
         """What is stored and then what is produced, and what is conducted [field, gradient]."""

@@ -10,7 +10,8 @@ from ...model.columns import HistoryColumn
 from ..results.summary import UNKNOWN, Extreme, Summary, TransportScales
 from ..time import breakpoints
 from .classical.radial_modes import UnitBall
-from .problem import Field, Kernel
+from .fields import Field
+from .problem import Kernel
 
 
 def describe_kernel(kernel: Kernel, slowest_rate: float = UNKNOWN) -> Summary:

@@ -22,8 +22,9 @@ from ...model.materials.laws import Varying
 from ...model.severity import Remark
 from ..physics.kernel.surface import skin_share
 from ..physics.medium import Medium
+from .fields import Field, inner_resistance
 from .methods import check_method, default_method
-from .problem import Field, HeatTransfer, Kernel, inner_resistance
+from .problem import HeatTransfer, Kernel
 from .unused_keys import NO_CORRELATION, Rule
 
 # Equilibrium moisture grows without bound towards saturation; the range that errors are measured by must not.

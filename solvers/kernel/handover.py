@@ -39,7 +39,10 @@ def _size_of(body: Body | MeshBody) -> float:
 
 def end_state(kernel: "Kernel", time: float, mixed: Floats, means: Floats, **arrays: Any) -> EndState:
     """From the mean kernel [field, radius], and the means of its fields as a history shows them."""
-    case, units = kernel.case, {own.name: kernel.uniform_row(own)[own.column("mean")] for own in kernel.exchanged}
+    case, units = (
+        kernel.case,
+        {field.name: kernel.uniform_row(field)[field.column("mean")] for field in kernel.exchanged},
+    )
     given = {name: getattr(case.initial, name) for name in ("temperature", "moisture")}
     material, calendar = case.supply.crop.name if case.supply else None, case.weather.calendar if case.weather else None
     about = record_of(case.resolved(), material, calendar, time) | {
@@ -49,7 +52,7 @@ def end_state(kernel: "Kernel", time: float, mixed: Floats, means: Floats, **arr
         "names": kernel.names,
         "size": _size_of(kernel.body),
         "extents": np.asarray(kernel.body.extents).tolist(),
-        "reference": {name: kernel.start.get(name, float(own(0.75))) for name, own in given.items() if own},
+        "reference": {name: kernel.start.get(name, float(value(0.75))) for name, value in given.items() if value},
         "mixed_reference": {name: float(mean / unit) for (name, unit), mean in zip(units.items(), means, strict=False)},
     }
     return EndState(about, {"radii": radii_in(kernel.body)[0], "mixed": mixed, "means": means} | arrays)

@@ -26,9 +26,11 @@ def default_method(body: Body | MeshBody, materials: Sequence[Material] = ()) ->
 
 def _is_symmetric(body: Body, materials: Sequence[Material], method: str) -> bool:
     """Whether the axes that a method folds into one coordinate conduct alike."""
-    factors = [own for material in materials for _, own in material.anisotropy or ()]
+    factors = [by_axis for material in materials for _, by_axis in material.anisotropy or ()]
     return all(
-        len({own[axis] for axis in axes}) == 1 for axes in frame_of(body, DIMENSION[method]).groups for own in factors
+        len({by_axis[axis] for axis in axes}) == 1
+        for axes in frame_of(body, DIMENSION[method]).groups
+        for by_axis in factors
     )
 
 
@@ -44,7 +46,7 @@ def check_method(kernel: Kernel) -> None:
     if isinstance(body, RevolvedBody):
         if method == "3d":
             refuse("needs a mesh in 3D, and this one is flat")
-        if any(own[0] != own[2] for material in kernel.materials for _, own in material.anisotropy or ()):
+        if any(by_axis[0] != by_axis[2] for material in kernel.materials for _, by_axis in material.anisotropy or ()):
             raise case.refusal(
                 "grain.anisotropy", "must be the same along x and z, since a flat mesh is turned about y"
             )

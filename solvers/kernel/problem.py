@@ -12,13 +12,12 @@ from ...geometry.mesh_body import MeshBody
 from ...geometry.shapes import Body, Shape
 from ...model.air.correlations import Correlation
 from ...model.air.signals import Signal
-from ...model.arrays import Floats, Integers, gauss_points
+from ...model.arrays import Floats, Integers
 from ...model.case.air.stream import AirStream
 from ...model.columns import KERNEL_PARTS, Columns, HistoryColumn, by_name
 from ...model.materials.spoilage import HOTTEST_MEASURED
 from ...model.schema.exposure import Patch
 from ...model.schema.general import Target
-from ...model.schema.profiles import Profile
 from ..driver.level import Runaway
 from ..physics.analysis import Analysis
 from ..physics.kernel.surface import vapor_over_water
@@ -30,53 +29,10 @@ from ..results.accuracy import ALLOWANCE
 from ..runtime.parallel import Comm
 from ..time import breakpoints
 from ..time.ranges import Ranges
+from .fields import Field, inner_resistance, layer_means
 
 # Kelvins by which grain must pass the hottest air for that to be its own doing.
 _SELF_HEATED = 5.0
-# An infinite transfer coefficient may be taken as that of this Biot number.
-_INFINITE_BIOT = 1e7
-
-
-@dataclass(frozen=True, eq=False)
-class Field:
-    """A field with its plain terms at the initial state. Its unknown u is continuous; in a layer it is `scale` × u.
-
-        capacity ∂u/∂t = ∇·(conductance ∇u) + source,   conductance ∂u/∂n = exchange_factor × transfer × (air − u)
-
-    Arrays run over the layers. These are all that the modes solve, and they give every run its scales.
-    """
-
-    name: str
-    initial: Profile
-    capacity: Floats
-    conductance: Floats
-    source: Floats
-    scale: Floats
-    exchange_factor: Floats
-    air: Signal
-    transfer: float = 0.0
-    # Set where `air` is only the first of the values that the field is driven to: their lowest and highest.
-    air_bounds: tuple[float, float] | None = None
-
-    @property
-    def is_dirichlet(self) -> bool:
-        return math.isinf(self.transfer)
-
-    @property
-    def diffusivity(self) -> Floats:
-        return self.conductance / self.capacity
-
-    def driving_bounds(self, end: float) -> tuple[float, float]:
-        values = (*self.initial.bounds(), *(self.air_bounds or self.air.bounds(end)))
-        return min(values), max(values)
-
-    def finite_transfer(self, size: float) -> float:
-        """Where a solver cannot prescribe the surface's value."""
-        at_unit_biot = float(self.conductance[-1] / (self.exchange_factor[-1] * size))
-        return _INFINITE_BIOT * at_unit_biot if self.is_dirichlet else self.transfer
-
-    def column(self, part: str = "", probe: str = "") -> str:
-        return HistoryColumn(self.name, part, probe).name
 
 
 @dataclass(frozen=True, eq=False)
@@ -411,17 +367,3 @@ class Kernel(Medium):
     def may_freeze(self) -> bool:
         is_moist = self.case.initial.moisture or self.case.grain.material
         return bool(is_moist and self.field("temperature") and self.reachable_temperatures[0] < 0)
-
-
-def inner_resistance(body: Body | MeshBody, field: Field) -> float:
-    return float((np.diff(body.extents, prepend=0) * body.equivalent_radius / field.conductance).sum())
-
-
-def layer_means(profile: Profile, body: Body | MeshBody) -> Floats:
-    """The volume mean of an initial profile over each layer."""
-    if profile.is_uniform:
-        return np.full(len(body.extents), profile.values[0])
-    edges = np.unique([*np.linspace(0, 1, 33), *profile.positions, *body.extents])
-    positions, weights = gauss_points(edges, 8)
-    volumes, layers = weights * positions ** (body.dimension - 1), np.searchsorted(body.extents, positions)
-    return np.bincount(layers, volumes * profile(positions)) / np.bincount(layers, volumes)

@@ -36,15 +36,19 @@ def inner_isotherms(case: Case, materials: Sequence[Material], body: Body | Mesh
     if isinstance(body, MeshBody):
         exposed = set(body.mesh.regions[body.mesh.boundary[0][body.is_exposed, 0]].tolist())
     at_surface, outer = [materials[index].isotherm for index in exposed], materials[-1]
-    own = [layer for layer in materials if layer.keys.get("isotherm", "grain.isotherm") != "grain.isotherm"]
-    if all(layer.isotherm in at_surface for layer in own):
+    with_isotherm = [layer for layer in materials if layer.keys.get("isotherm", "grain.isotherm") != "grain.isotherm"]
+    if all(layer.isotherm in at_surface for layer in with_isotherm):
         return {}
     for layer in materials:
         if not layer.isotherm:
             raise case.refusal(f"{layer.key}.isotherm", "is missing; where one inner layer has its own, each needs one")
         if layer.partition != 1:
             raise case.refusal(layer.keys["partition"], "does not go with inner isotherms, which set the partitions")
-    return {at: own.isotherm for at, own in enumerate(materials) if own.isotherm and own.isotherm != outer.isotherm}
+    return {
+        at: material.isotherm
+        for at, material in enumerate(materials)
+        if material.isotherm and material.isotherm != outer.isotherm
+    }
 
 
 def first_unknowns(
@@ -53,15 +57,15 @@ def first_unknowns(
     """The moisture's, by layer. Those with no initial moisture of their own start in equilibrium with the case's."""
     found, outer = np.full(len(materials), start.get("moisture", 0.0)), materials[-1].isotherm
     for at, layer in enumerate(case.grain.layers):
-        if (own := layer.initial_moisture) is None:
+        if (moisture := layer.initial_moisture) is None:
             continue
         if "moisture" not in case.physics or not (case.initial.moisture and case.initial.moisture.is_uniform):
             problem = 'needs "moisture" in physics, and one value for initial.moisture'
             raise case.refusal(f"grain.layers.{at}.initial_moisture", problem)
         found[at] = (
-            outer.beside(inner[at], start["temperature"], own)
+            outer.beside(inner[at], start["temperature"], moisture)
             if outer and at in inner
-            else own / materials[at].partition
+            else moisture / materials[at].partition
         )
     return found
 
@@ -73,7 +77,7 @@ def with_first_partitions(
     outer, unknowns, found = materials[-1].isotherm, np.maximum(unknowns, 1e-6), list(materials)
     assert outer is not None
     for key in ("moisture", "temperature"):
-        if (own := getattr(case.initial, key)) and not own.is_uniform:
+        if (given := getattr(case.initial, key)) and not given.is_uniform:
             raise case.refusal(f"initial.{key}", "a profile does not go with inner isotherms; give one value")
     for at, isotherm in inner.items():
         partition = float(isotherm.beside(outer, temperature, unknowns[at]) / unknowns[at])
@@ -85,7 +89,7 @@ def volume_ratios(kernel: Kernel, moistures: Floats) -> Floats:
     """[moisture, layer], with all else as it starts."""
     layers = np.arange(len(kernel.materials))
     state = (moistures[:, None] if name == "moisture" else kernel.start[name] for name in kernel.names)
-    unknowns = np.array([own + np.zeros((len(moistures), len(layers))) for own in state])
+    unknowns = np.array([value + np.zeros((len(moistures), len(layers))) for value in state])
     try:
         found: Floats = kernel.laws(layers).at(0.0, unknowns).volume_ratio + np.zeros(unknowns.shape[1:])
     except StepFailure as failure:

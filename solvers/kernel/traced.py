@@ -20,7 +20,8 @@ from ..physics.terms import Part, mean_of
 from ..tracing import elimination
 from ..tracing.derivatives import jacobian
 from ..tracing.symbols import Symbols, Value, dot, product
-from .problem import Field, Kernel
+from .fields import Field
+from .problem import Kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ def listing(function: Callable[..., Any]) -> list[str]:
 
 def _names(code: CodeType) -> Iterator[str]:
     yield from code.co_names
-    for inner in (own for own in code.co_consts if isinstance(own, CodeType)):
+    for inner in (constant for constant in code.co_consts if isinstance(constant, CodeType)):
         yield from _names(inner)
 
 

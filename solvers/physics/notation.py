@@ -122,5 +122,5 @@ def _applied(name: str, a: Written, *others: Written) -> Written:
             return Written(f"{power} - 1", _SUM, Written(f"1 - {power}", _SUM))
         case "less" | "less_equal":  # Iverson's bracket is 1 where its condition holds.
             return Written(rf"\left[{a.tex} {'<' if name == 'less' else r'\leq'} {b.tex}\right]")
-    arguments = ", ".join(own.tex for own in (a, *others))
+    arguments = ", ".join(operand.tex for operand in (a, *others))
     return Written(rf"{_NAMED.get(name) or upright(name)}\left({arguments}\right)", _POWER)

@@ -81,8 +81,8 @@ class Laws:
         moisture, outer = unknown["moisture"] * self.partition, self.medium.materials[-1].isotherm
         for layer, isotherm in self.medium.inner_isotherms.items():
             if outer and np.any(is_in := self.regions == layer):
-                own = isotherm.beside(outer, unknown["temperature"], unknown["moisture"])
-                moisture = own if np.all(is_in) else np.where(is_in, own, moisture)
+                in_layer = isotherm.beside(outer, unknown["temperature"], unknown["moisture"])
+                moisture = in_layer if np.all(is_in) else np.where(is_in, in_layer, moisture)
         return moisture
 
     def evaluate(self, name: str, state: Mapping[str, Any], shape: tuple[int, ...]) -> Any:
@@ -186,7 +186,7 @@ class State:
     def gradient(self, name: str) -> Linear:
         """Of a field, or of the volume "strain"."""
         if name == "moisture" and self.laws.medium.inner_isotherms:
-            return Linear({gradient_of(own): self._moisture_slope(own) for own in _STEPS if own in self.laws.names})
+            return Linear({gradient_of(step): self._moisture_slope(step) for step in _STEPS if step in self.laws.names})
         return Linear({gradient_of(name): self.laws.partition if name == "moisture" else 1.0})
 
     def _moisture_slope(self, name: str) -> Any:

@@ -96,8 +96,8 @@ def _from_sizes(case: Case, path: Path, options: dict[str, Any]) -> Curve | None
 
 def _measurement(case: Case, curve: FitCurve, index: int, path: Path) -> Measurement:
     assert case.fit is not None
-    own = {name: getattr(curve, name) for name in CurveKeys.model_fields if getattr(curve, name) is not None}
-    keys = case.fit.model_copy(update=own)
+    typed = {name: getattr(curve, name) for name in CurveKeys.model_fields if getattr(curve, name) is not None}
+    keys = case.fit.model_copy(update=typed)
     changes = dict(flattened(curve.set))
     changed = case.with_changes_from(f"fit.curves.{index}.set", changes)
     # A fit runs to its data's end, which is not known yet; meanwhile a logged signal need cover nothing.

@@ -50,26 +50,26 @@ def _roles(case: Case, runs: DryerRuns, answers: list[str]) -> dict[str, Column]
     """By the key that it sets, or the answer that it measures. A header may be that itself."""
     assert case.fit is not None and case.dryer is not None
     named = {}
-    for name, own in (case.fit.columns or {}).items():
+    for name, label in (case.fit.columns or {}).items():
         if (name := "dryer.throughput" if name == "throughput" else name) not in answers and "." not in name:
             raise InputError(
                 f"fit.columns: {quoted(name)} is no dotted key, and no answer; {suggestion(name, _OF_DRYER)}"
             )
-        named[name] = choice.named_column(runs.table, own, "fit.columns")
+        named[name] = choice.named_column(runs.table, label, "fit.columns")
     tables = {key.partition(".")[0] for key in numeric_keys(case.resolved())}
-    for column in (own for own in runs.columns if own not in named.values()):
+    for column in (column for column in runs.columns if column not in named.values()):
         words = column.header.label.partition("(")[0].partition("[")[0].strip().rstrip(",")
         name = "dryer.throughput" if words.lower() == "throughput" else words
-        name = own if (own := name.lower().replace(" ", "_")) in answers else name
+        name = label if (label := name.lower().replace(" ", "_")) in answers else name
         named |= {name: column} if name in answers or ("." in name and name.partition(".")[0] in tables) else {}
-    for column in (own for own in named.values() if own not in runs.columns):
+    for column in (heading for heading in named.values() if heading not in runs.columns):
         raise InputError(f"{column} does not hold numbers", line=runs.table.header_line)
     return named
 
 
 def read_runs(case: Case, files: Sequence[Path]) -> tuple[list[Run], list[Measurement]]:
     assert case.fit is not None and case.dryer is not None
-    fit, names = case.fit, [own.name for own in case.dryer.sections]
+    fit, names = case.fit, [section.name for section in case.dryer.sections]
     if len(files) != 1 or fit.curves or fit.laws or fit.observe:
         raise case.refusal(
             "fit", "of a dryer takes one table of runs, as in grainfem fit CASE RUNS, and no curves or laws"
@@ -91,10 +91,10 @@ def read_runs(case: Case, files: Sequence[Path]) -> tuple[list[Run], list[Measur
         for name, (numbers, unit) in ((name, found.columns[column]) for name, column in roles.items())
     }
     runs = [
-        _run(case, path, line, {name: own[at] for name, own in texts.items() if name not in answers})
+        _run(case, path, line, {name: text[at] for name, text in texts.items() if name not in answers})
         for at, line in enumerate(found.lines)
     ]
-    unused = [quoted(own.header.label) for own in found.columns if own not in roles.values()]
+    unused = [quoted(column.header.label) for column in found.columns if column not in roles.values()]
     warnings = [f"{path.name}: {', '.join(unused)} is not used. To use a column, name it in fit.columns."] * bool(
         unused
     )
@@ -173,9 +173,9 @@ class DryerFitModel(FitModel):
             return [_answer(simulation.kernel.case, summary, curve.column.name) for curve in self.curves]
 
         found = np.array(self._for_each(solved), dtype=float).T
-        for curve in (curve for curve, own in zip(self.curves, found, strict=True) if np.isnan(own).any()):
+        for curve in (curve for curve, result in zip(self.curves, found, strict=True) if np.isnan(result).any()):
             raise InputError(f"this dryer has no {curve.column.name} to compare with", key="fit")
-        return [own[curve.times.astype(int) - 1] for curve, own in zip(self.curves, found, strict=True)]
+        return [result[curve.times.astype(int) - 1] for curve, result in zip(self.curves, found, strict=True)]
 
     def derived(self, variables: Floats) -> dict[str, float]:
         return {}

@@ -49,6 +49,8 @@ class FitModel:
         self._latest: dict[bytes, list[Floats]] = {}
         # The variables at which a run was refused or failed, and why.
         self.refusals: list[tuple[Floats, str]] = []
+        # The least sum of squares so far, and its variables.
+        self._best: tuple[float, Floats] = math.inf, np.zeros(0)
 
     def _add(self, case: Case, owner: int | None, listed_in: str, key: str) -> None:
         assert case.fit is not None
@@ -147,16 +149,16 @@ class FitModel:
     def _predicted(self, variables: Floats) -> list[Floats]:
         def solved(number: int, comm: Comm) -> dict[int, Floats]:
             times = {index: self._times(index, variables) for index in self.experiments[number]}
-            rows = _merged([*times.values(), np.array([max(1e-9, *(own[-1] for own in times.values()))])])
+            rows = _merged([*times.values(), np.array([max(1e-9, *(of_curve[-1] for of_curve in times.values()))])])
             simulation = simulation_of(self.setting(self.experiments[number][0], variables)[0].at_times(rows), comm)
             solution = simulation.solve(self.discretizations[number], silent)
             if time := solution.summary.runaway_time:
                 raise SolveError(f"self-heating runs away after {time:.6g} s, before the last reading")
             return {
                 index: solution.history[self.curves[index].column.name][
-                    np.searchsorted(solution.times, own * (1 - 1e-11))
+                    np.searchsorted(solution.times, of_curve * (1 - 1e-11))
                 ]
-                for index, own in times.items()
+                for index, of_curve in times.items()
             }
 
         predicted = ChainMap(*self._for_each(solved))
@@ -165,12 +167,18 @@ class FitModel:
     def residuals(self, variables: Floats) -> Floats:
         try:
             triples = zip(self.predictions(variables), self.curves, self.scales, strict=True)
-            return np.concatenate([(values - curve.values) / scale for values, curve, scale in triples])
+            residuals = np.concatenate([(values - curve.values) / scale for values, curve, scale in triples])
         except (GrainfemError, OverflowError) as error:
             # The search tried values that make no valid case; it will step back.
             cause = cause_of(error) if isinstance(error, GrainfemError) else error
             self.refusals.append((variables, str(cause).replace(" (as changed for this run)", "")))
             return np.full(sum(len(curve.times) for curve in self.curves), np.nan)
+        if (cost := float(residuals @ residuals)) < self._best[0]:
+            self._best = cost, variables.copy()
+        return residuals
+
+    def best_so_far(self) -> dict[str, float]:
+        return {item.name: item.value(at) for item, at in zip(self.parameters, self._best[1], strict=False)}
 
     def derived(self, variables: Floats) -> dict[str, float]:
         """The diffusivity and the Biot number of the field that each curve measures."""

@@ -31,6 +31,16 @@ def fit_case(case: Case, files: Sequence[Path], progress: Progress) -> FitResult
         model: FitModel = DryerFitModel(case, files, progress)
     else:
         model = FitModel(case, read_measurements(case, files), progress)
+    try:
+        return _fitted(case, model, progress)
+    except KeyboardInterrupt as interrupt:
+        if values := ", ".join(f"{name} = {value:.4g}" for name, value in model.best_so_far().items()):
+            interrupt.add_note(f"The best values so far, in SI units, are {values}. Start from them to go on.")
+        raise
+
+
+def _fitted(case: Case, model: FitModel, progress: Progress) -> FitResult:
+    assert case.fit is not None
     count, rows = len(model.parameters), sum(len(curve.times) for curve in model.curves)
     if rows <= count:
         raise case.refusal("fit.parameters", f"{count} parameters need at least {count + 1} rows of data, not {rows}")
@@ -52,7 +62,7 @@ def fit_case(case: Case, files: Sequence[Path], progress: Progress) -> FitResult
 
     def minimize(start: Floats, precision: float, residuals: Residuals = model.residuals) -> Minimum:
         found = least_squares.minimize(
-            lambda own: residuals(pairs.variables(own)), pairs.searched(start), step, precision=precision
+            lambda trial: residuals(pairs.variables(trial)), pairs.searched(start), step, precision=precision
         )
         return replace(found, variables=pairs.variables(found.variables))
 
@@ -91,7 +101,7 @@ def _assess(residuals: Residuals, best: Minimum, pairs: ArrheniusPairs, step: fl
     """A prefactor lies far from any data, so it counts as known if its energy and the law's value in the runs are."""
     pairs = replace(pairs, energy_step=1.0)
     in_runs = replace(best, variables=pairs.searched(best.variables))
-    found = least_squares.assess(lambda own: residuals(pairs.variables(own)), in_runs, step, least_noise)
+    found = least_squares.assess(lambda trial: residuals(pairs.variables(trial)), in_runs, step, least_noise)
     slopes, is_determined, bounds = np.eye(len(best.variables)), found.is_determined.copy(), dict(found.bounds)
     for prefactor, energy, exponent in pairs.pairs:
         slopes[prefactor, energy] = exponent * np.exp(best.variables[energy])

@@ -69,7 +69,11 @@ def _fitted(model: str, temperatures: Floats, activities: Floats, moistures: Flo
 
     def isotherm_at(variables: Floats) -> dict[str, Any]:
         pairs = zip(free, variables.tolist(), strict=True)
-        return {"model": model} | first | {name: np.exp(own) if name in form.positive else own for name, own in pairs}
+        return (
+            {"model": model}
+            | first
+            | {name: np.exp(value) if name in form.positive else value for name, value in pairs}
+        )
 
     def residuals(variables: Floats) -> Floats:
         found = PublishedIsotherm.model_construct(**isotherm_at(variables)).moisture(temperatures, activities)
@@ -78,7 +82,9 @@ def _fitted(model: str, temperatures: Floats, activities: Floats, moistures: Flo
     start = [np.log(first[name]) if name in form.positive else first[name] for name in free]
     with np.errstate(all="ignore"):
         found = optimize.least_squares(residuals, start, x_scale="jac", xtol=1e-12, ftol=1e-12)
-        isotherm = {name: own if name == "model" else float(f"{own:.6g}") for name, own in isotherm_at(found.x).items()}
+        isotherm = {
+            name: value if name == "model" else float(f"{value:.6g}") for name, value in isotherm_at(found.x).items()
+        }
         try:
             law = PublishedIsotherm.model_validate(isotherm)
         except ValueError:
@@ -126,5 +132,5 @@ def fit_isotherms(path: Path, temperature: float | None, sheet: str | None) -> I
     points = {"temperature": temperatures, "relative_humidity": activities, "moisture": moistures}
     summary = {"format": ISOTHERMS_FORMAT, "title": path.stem, "models": models, "notes": notes}
     return Isotherms(
-        summary | {"points": {name: own.tolist() for name, own in points.items()}} | warning_record(warnings)
+        summary | {"points": {name: values.tolist() for name, values in points.items()}} | warning_record(warnings)
     )

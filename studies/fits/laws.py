@@ -29,7 +29,7 @@ def fit_laws(case: Case, files: Sequence[Path], progress: Progress) -> FitResult
         if any(key.startswith("fit.") for key in changes if key != "fit.parameters"):
             raise case.refusal(f"fit.laws.{index}.set", "cannot change [fit], since all laws must meet the same data")
         cases[law.name] = case.with_changes_from(f"fit.laws.{index}.set", changes).with_values({"fit.laws": None})
-    fits = {name: fit_case(own, files, within(progress, name)) for name, own in cases.items()}
+    fits = {name: fit_case(variant, files, within(progress, name)) for name, variant in cases.items()}
     laws = ranked([
         {"name": name} | {key: found.summary[key] for key in ("aicc", "rmse", "parameters", "warnings")}
         for name, found in fits.items()

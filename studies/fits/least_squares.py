@@ -192,8 +192,11 @@ def profile_interval(
 
     @cache
     def excess(distance: float) -> float:
-        starts = (best.variables + distance * own for own in (covariance[index] / covariance[index, index], is_fixed))
-        start = min(starts, key=lambda own: np.nan_to_num((found := residuals(own)) @ found, nan=np.inf))
+        starts = (
+            best.variables + distance * direction
+            for direction in (covariance[index] / covariance[index, index], is_fixed)
+        )
+        start = min(starts, key=lambda trial: np.nan_to_num((found := residuals(trial)) @ found, nan=np.inf))
         cost = np.nan_to_num(minimize(residuals, start, step, ~is_fixed, precision=1e-6).cost, nan=1e300)
         return math.sqrt(max(cost - best.cost, 0) / uncertainty.variance) - quantile
 

@@ -137,10 +137,10 @@ def fit_result(
     ]
     if uncertainty.is_determined.all():
         widths = np.array([uncertainty.half_width(row, uncertainty.covariance) for row in uncertainty.jacobian])
-        for curve, scale, own in zip(
-            curves, model.scales, np.split(widths, np.cumsum([len(own["time"]) for own in curves])), strict=False
+        for curve, scale, half_widths in zip(
+            curves, model.scales, np.split(widths, np.cumsum([len(curve["time"]) for curve in curves])), strict=False
         ):
-            curve |= {"low95": curve["fitted"] - scale * own, "high95": curve["fitted"] + scale * own}
+            curve |= {"low95": curve["fitted"] - scale * half_widths, "high95": curve["fitted"] + scale * half_widths}
     rmse = [float(np.sqrt(np.mean(curve["residual"] ** 2))) for curve in curves]
     cautious_errors = np.sqrt(np.diag(uncertainty.cautious_covariance))
     kernel = kernel_of(*model.setting(0, best.variables))

@@ -33,7 +33,7 @@ def stand_in_for(case: Case, curves: list[Measurement], progress: Progress) -> F
             if not is_costly or curve.column.part != "mean" or curve.case.solver.method != "auto":
                 return None
         changes = {"solver": {"method": "isosurface"}}
-        found = FitModel(case, [replace(own, case=own.case.with_values(changes)) for own in curves], progress)
+        found = FitModel(case, [replace(curve, case=curve.case.with_values(changes)) for curve in curves], progress)
         found.discretize(np.zeros(len(found.parameters)))
     except GrainfemError:  # The sphere has no stress, for one.
         return None

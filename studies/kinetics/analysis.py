@@ -80,7 +80,7 @@ def _merged(warnings: list[str], count: int) -> list[str]:
     for warning in warnings:
         label, _, text = warning.rpartition(": ")
         labels.setdefault(text, []).append(label)
-    named = {text: "All runs" if len(own) == count > 2 else "; ".join(own) for text, own in labels.items()}
+    named = {text: "All runs" if len(label) == count > 2 else "; ".join(label) for text, label in labels.items()}
     return [f"{label}: {text}" if label else text for text, label in named.items()]
 
 
@@ -123,7 +123,7 @@ def _estimate(value: float, error: float, half_width: float) -> dict[str, Any]:
 def _diffusion(run: Run, series: Fit, shape: str, size: float | None, length: float) -> dict[str, Any]:
     """In m²/s, or without a size in 1/s."""
     area = (size or 1.0) ** 2
-    numbers = (abs(float(own[0])) * area / length for own in (series.values, series.errors, series.half_widths))
+    numbers = (abs(float(values[0])) * area / length for values in (series.values, series.errors, series.half_widths))
     about = {"unit": "m²/s" if size else "1/s", "r_squared": series.r_squared, "rmse": series.rmse}
     return _estimate(*numbers) | about | {"from_slope": area * rate_from_slope(shape, run.times, run.ratios)}
 
@@ -147,10 +147,12 @@ def _doubts(run: Run, fits: list[Fit], series: Fit, shape: str) -> list[str]:
 
 
 def _activation(records: list[dict[str, Any]], size: float | None, warnings: list[str]) -> dict[str, Any] | None:
-    usable = [own for own in records if own["temperature"] is not None and own["diffusion"]["r_squared"] > 0]
-    temperatures = [own["temperature"] for own in usable]
+    usable = [
+        record for record in records if record["temperature"] is not None and record["diffusion"]["r_squared"] > 0
+    ]
+    temperatures = [record["temperature"] for record in usable]
     if len(usable) < 2 or np.ptp(temperatures) < 2:
-        if len(records) > 1 and any(own["temperature"] is None for own in records):
+        if len(records) > 1 and any(record["temperature"] is None for record in records):
             warnings.append("For an activation energy, give each run's temperature, or write it in the run's header.")
         return None
     warnings += [
@@ -159,7 +161,7 @@ def _activation(records: list[dict[str, Any]], size: float | None, warnings: lis
         for run in records
         if run not in usable
     ]
-    line = arrhenius_of(temperatures, [own["diffusion"]["value"] for own in usable])
+    line = arrhenius_of(temperatures, [record["diffusion"]["value"] for record in usable])
     if line.energy <= 0:
         warnings.append("The warmer runs dry no faster, so the activation energy is not positive. Check their order.")
     energy = _estimate(line.energy, math.nan, line.half_width)
@@ -168,5 +170,5 @@ def _activation(records: list[dict[str, Any]], size: float | None, warnings: lis
         "activation_energy": {"value": line.energy, "unit": "J/mol", "interval95": energy["interval95"]},
         "prefactor": prefactor,
         "r_squared": line.r_squared,
-        "runs": [own["label"] for own in usable],
+        "runs": [record["label"] for record in usable],
     }

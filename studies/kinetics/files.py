@@ -51,11 +51,11 @@ def _write_case(found: Kinetics, staging: Path) -> None:
         )
         rows = zip(curve["time"], np.maximum(end + (start - end) * curve["measured"], 0), strict=True)
         write_rows(staging / f"run_{number}.csv", ["time (s)", "moisture (kg/kg)"], rows)
-        own = {"initial.moisture": start, "air.equilibrium_moisture": end}
-        own |= {} if run["temperature"] is None else {"air.temperature": run["temperature"]}
-        own |= {} if line else {"grain.diffusivity": area * run["diffusion"]["value"]}
+        changes = {"initial.moisture": start, "air.equilibrium_moisture": end}
+        changes |= {} if run["temperature"] is None else {"air.temperature": run["temperature"]}
+        changes |= {} if line else {"grain.diffusivity": area * run["diffusion"]["value"]}
         curves.append(
-            {"file": f"run_{number}.csv", "set": own} | ({} if line else {"parameters": ["grain.diffusivity"]})
+            {"file": f"run_{number}.csv", "set": changes} | ({} if line else {"parameters": ["grain.diffusivity"]})
         )
     diffusivity: Any = area * runs[0]["diffusion"]["value"]
     if line:
@@ -88,7 +88,7 @@ def _write_case(found: Kinetics, staging: Path) -> None:
         heading.append(f"The {key} only stands in for yours. Put that in, or the diffusivity means nothing.")
     if any(run["initial_moisture"] is None for run in runs):
         heading.append("A moisture that goes from 1 to 0 stands for the moisture ratio.")
-    text = "".join(f"# {own}\n" for own in heading) + tomlkit.dumps(_rounded(document))
+    text = "".join(f"# {line}\n" for line in heading) + tomlkit.dumps(_rounded(document))
     (staging / "case.toml").write_text(text, encoding="utf-8")
 
 

@@ -28,10 +28,12 @@ class Model:
     # From the rate of Newton's model, with the run's length as the unit of time.
     starts: Callable[[float], Sequence[tuple[float, ...]]]
     is_unbounded: bool = False
+    # Whether the curve that some constants give has a finite slope over the whole run, to linearize by.
+    is_smooth: Callable[..., bool] = lambda *_: True
 
     def powers(self, values: Floats) -> Floats:
         named = dict(zip(self.constants, values, strict=True))
-        return np.array([-named[own] if isinstance(own, str) else own for own in self.constants.values()])
+        return np.array([-named[value] if isinstance(value, str) else value for value in self.constants.values()])
 
 
 def _thompson(t: Floats, a: float, b: float) -> Any:
@@ -75,7 +77,7 @@ MODELS = (
     ),
     Model(
         "Thompson", "t = A ln MR + B (ln MR)²", {"A": 1, "B": 1}, _thompson,
-        lambda k: [(-1 / k, 0), (-0.3 / k, 1 / k)],
+        lambda k: [(-1 / k, 0), (-0.3 / k, 1 / k)], is_smooth=lambda a, b: a**2 + 4 * b >= 1e-4 * a**2,
     ),
     Model(
         "Peleg", "1 − t / (k1 + k2 t)", {"k1": 1, "k2": 0}, lambda t, k1, k2: 1 - t / (k1 + k2 * t),
@@ -135,8 +137,8 @@ def fitted(model: Model, times: Floats, ratios: Floats) -> Fit:
     with np.errstate(all="ignore"):
         found = [search(start, few) for start in model.starts(_rate(shares[few], ratios[few]))]
         # Of starts that end equally well, the first is kept, so that round-off does not swap a model's terms.
-        least = min(own.cost for own in found)
-        best = search(next(own.x for own in found if own.cost <= least * (1 + 1e-6) + 1e-20), slice(None))
+        least = min(fit.cost for fit in found)
+        best = search(next(fit.x for fit in found if fit.cost <= least * (1 + 1e-6) + 1e-20), slice(None))
         values = best.x * span ** model.powers(best.x)
         errors = _standard_errors(model, best, span)
         is_bounded = np.abs(model.ratio(np.geomspace(1, 1e6, 400), *best.x)).max() < 10 * np.abs(ratios).max()
@@ -154,12 +156,12 @@ def _standard_errors(model: Model, best: Any, span: float) -> Floats:
     count, sizes = len(best.x), np.linalg.norm(best.jac, axis=0)
     if best.status <= 0 or not (sizes > 0).all() or np.linalg.cond(best.jac / sizes) > 1e6:
         return np.full(count, np.nan)
-    if model.name == "Thompson" and best.x[0] ** 2 + 4 * best.x[1] < 1e-4 * best.x[0] ** 2:
-        return np.full(count, np.nan)  # Its root ends at the last row, where it has no slope to linearize by.
+    if not model.is_smooth(*best.x):
+        return np.full(count, np.nan)
     noise = max(math.sqrt(2 * best.cost / (len(best.fun) - count)), _LEAST_NOISE)
     spread = np.linalg.pinv(best.jac / sizes) / sizes[:, None] * noise
     moved = best.x + 1e-20j * np.eye(count)
-    slopes = np.array([own * span ** model.powers(own) for own in moved]).imag.T / 1e-20
+    slopes = np.array([constants * span ** model.powers(constants) for constants in moved]).imag.T / 1e-20
     errors: Floats = np.linalg.norm(slopes @ spread, axis=1)
     # A constant whose term has vanished may be anything.
     return errors if (np.linalg.norm(spread, axis=1) < 100 * (1 + np.abs(best.x))).all() else np.full(count, np.nan)

@@ -76,9 +76,9 @@ def read_runs(paths: Sequence[Path], options: Options) -> tuple[list[Run], list[
         raise InputError("no data was given; name a table of weighings, moistures or moisture ratios")
     prefers_ratio = not options.equilibrium_moisture
     found = [
-        own for path in paths for own in read_drying_runs(path, options.column, prefers_ratio, **options.reader_options)
+        run for path in paths for run in read_drying_runs(path, options.column, prefers_ratio, **options.reader_options)
     ]
-    if len(found) > MAX_RUNS or max(len(own.curve.times) for own in found) > MAX_OUTPUTS:
+    if len(found) > MAX_RUNS or max(len(run.curve.times) for run in found) > MAX_OUTPUTS:
         raise InputError(f"the limit is {MAX_RUNS} runs of {MAX_OUTPUTS:,} rows each; name fewer, or thin them out")
 
     labels = _labels(found)
@@ -94,7 +94,7 @@ def read_runs(paths: Sequence[Path], options: Options) -> tuple[list[Run], list[
 
     keys = "initial_moisture", "equilibrium_moisture", "dry_mass", "initial_mass", "tare", "temperature"
     # One rule for all, or it would pass for an effect of temperature.
-    are_level = all(_is_level(own.curve.times, own.curve.values) for own in found)
+    are_level = all(_is_level(run.curve.times, run.curve.values) for run in found)
     runs, failures = [], []
     for given in zip(labels, found, *map(for_each, keys), strict=True):
         try:
@@ -110,9 +110,9 @@ def read_runs(paths: Sequence[Path], options: Options) -> tuple[list[Run], list[
 
 def _labels(found: list[DryingColumn]) -> list[str]:
     """As short as tells the runs apart."""
-    is_one_table = len({own.table for own in found}) == 1
-    labels = [own.header if is_one_table and own.header else f"{own.table}, {own.header}".rstrip(", ") for own in found]
-    return [f"{own} ({at + 1})" if labels.count(own) > 1 else own for at, own in enumerate(labels)]
+    is_one_table = len({run.table for run in found}) == 1
+    labels = [run.header if is_one_table and run.header else f"{run.table}, {run.header}".rstrip(", ") for run in found]
+    return [f"{label} ({at + 1})" if labels.count(label) > 1 else label for at, label in enumerate(labels)]
 
 
 def _run(

@@ -99,16 +99,16 @@ def forecast_case(case: Case, time: float) -> tuple[Case, list[str]]:
     if found is None:
         cause = skipped[-1] if skipped else f"the weather has no {start.after(time).date:%d %b} in those years"
         raise case.refusal(_KEY, f"has no year of weather that lasts to its end; {cause}")
-    strategies = [_changes_of(own, found) for own in forecast.strategies or [_usual_strategy(case)]]
+    strategies = [_changes_of(strategy, found) for strategy in forecast.strategies or [_usual_strategy(case)]]
     for number, strategy in enumerate(strategies):
         _check(case, f"{_KEY}.strategies.{number}" if forecast.strategies else _KEY, found, strategy)
     every = DAY * max(1, round(found.time.end / DAY / _MOST_ROWS)) if found.time.end > 20 * DAY else found.time.end / 40
     found = found.with_values(
-        {"time.every": every, "sweep.points": [own | year for own in strategies for year in years]}
+        {"time.every": every, "sweep.points": [strategy | year for strategy in strategies for year in years]}
     )
     restarted = [key for key, signal in case.bed.signals.items() if not signal.is_constant]
     restarted += [
-        f"air.{key}" for key in ("heater", "heater_rise") if (own := getattr(case.air, key)) and not own.is_constant
+        f"air.{key}" for key in ("heater", "heater_rise") if (value := getattr(case.air, key)) and not value.is_constant
     ]
     warnings = [f"In the forecast, {key} starts again from its time 0." for key in restarted]
     return found, warnings + [f"There is no forecast {cause}." for cause in skipped if forecast.years]
@@ -117,6 +117,8 @@ def forecast_case(case: Case, time: float) -> tuple[Case, list[str]]:
 def _check(case: Case, key: str, base: Case, strategy: dict[str, Any]) -> None:
     """Before the fit, which takes minutes."""
     try:
-        simulation_of(base.with_values({name: None if own == {} else own for name, own in strategy.items()}), ALONE)
+        simulation_of(
+            base.with_values({name: None if value == {} else value for name, value in strategy.items()}), ALONE
+        )
     except InputError as error:
         raise case.refusal(key, cause_of(error).replace(" (as changed for this run)", "")) from None

@@ -67,4 +67,4 @@ def readings_of(case: Case, path: Path | None) -> Readings:
     rows = rows[::-1][:: -(-len(rows) // _MOST_ROWS) or 1][::-1]
     if len(rows) < 3:
         raise InputError(f"has {len(rows)} readings after the run's start, and 3 are needed", case.path_of(table.file))
-    return Readings(log, rows, np.array([_on_rows(*own, rows, step) for own in log.sensors.values()]))
+    return Readings(log, rows, np.array([_on_rows(*sensor, rows, step) for sensor in log.sensors.values()]))

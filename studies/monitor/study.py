@@ -67,14 +67,14 @@ class _Bin:
     def settings(self, variables: Floats) -> dict[str, float]:
         return {
             key: value
-            for own, at in zip(self.parameters, variables, strict=True)
-            for key, value in own.settings(at).items()
+            for parameter, at in zip(self.parameters, variables, strict=True)
+            for key, value in parameter.settings(at).items()
         }
 
     def read(self, solution: Solution) -> Floats:
         """[sensor, time]. A run that self-heating has ended stays as it ended."""
         columns = (solution.history[f"{name}.mean_temperature"] for name in self._readings.names)
-        return np.array([np.interp(self._readings.times, solution.times, own) for own in columns])
+        return np.array([np.interp(self._readings.times, solution.times, column) for column in columns])
 
     def _roughly(self, variables: Floats) -> Floats:
         try:
@@ -110,9 +110,9 @@ class _Verdict:
 
 def _judged(readings: Readings, predicted: Floats, alarm: float) -> _Verdict:
     times, measured, stuck, hot_spots = readings.times, readings.values.copy(), {}, dict[str, HotSpot]()
-    for name, own, model in zip(readings.names, measured, predicted, strict=True):
-        if (since := stuck_since(times, own, model)) is not None:
-            stuck[name], own[times >= since] = since, np.nan
+    for name, of_sensor, model in zip(readings.names, measured, predicted, strict=True):
+        if (since := stuck_since(times, of_sensor, model)) is not None:
+            stuck[name], of_sensor[times >= since] = since, np.nan
     if np.isnan(measured).all():
         raise SolveError("no sensor of the log changes while the model does; check the log, and the fan's hours")
     threshold = threshold_of(misfits := measured - predicted, alarm)
@@ -147,7 +147,11 @@ def _last_readings(readings: Readings, predicted: Floats, verdict: _Verdict) -> 
     """The model's, with each sound sensor's recent misfit. So one noisy reading does not set a whole region."""
     recent = verdict.misfits[:, readings.times >= readings.times[-1] - min(_FRESH, readings.times[-1] / 10)]
     triples = zip(readings.names, predicted[:, -1], recent, strict=True)
-    return {name: round(float(last + np.nanmedian(own)), 3) for name, last, own in triples if not np.isnan(own).all()}
+    return {
+        name: round(float(last + np.nanmedian(misfit)), 3)
+        for name, last, misfit in triples
+        if not np.isnan(misfit).all()
+    }
 
 
 def monitor_case(case: Case, log: Path | None, progress: Progress) -> Monitoring:
@@ -190,8 +194,8 @@ def monitor_case(case: Case, log: Path | None, progress: Progress) -> Monitoring
     summary["display"] |= {"start": start.date.isoformat(), "has_year": start.has_year} if start else {}
     summary |= warning_record([*alarms(summary), *warnings_of(outcome), *of_forecast])
     table = {"time": readings.times}
-    for name, measured, own in zip(readings.names, readings.values, predicted, strict=True):
-        table |= {f"{name}.measured": measured, f"{name}.model": own}
+    for name, measured, modelled in zip(readings.names, readings.values, predicted, strict=True):
+        table |= {f"{name}.measured": measured, f"{name}.model": modelled}
     assert outcome.solution.end_state is not None
     ahead = forecast_case(fitted, end)[0] if settings.forecast and not outcome.summary.runaway_time else None
     return Monitoring(

@@ -28,7 +28,7 @@ def shares_of(widths: Sequence[int], method: str, rows: int, seed: int) -> Float
     drawn = stats.qmc.Sobol(2 * total, seed=seed).random(rows).clip(1e-9, 1 - 1e-9)
     first, second = drawn[:, :total], drawn[:, total:] if method == "sobol" else (drawn[:, :total] + 0.5) % 1
     owners = np.repeat(np.arange(len(widths)), widths)
-    blocks = [first, *(np.where(owners == own, second, first) for own in range(len(widths))), second]
+    blocks = [first, *(np.where(owners == number, second, first) for number in range(len(widths))), second]
     return np.array(blocks[: block_count(len(widths), method)])
 
 

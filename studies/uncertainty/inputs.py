@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 from ...model import units
 from ...model.arrays import Floats
 from ...model.case.case import Case
-from ...model.case.provenance import sources_used, spread_of
+from ...model.case.provenance import fit_file, sources_used, spread_of
 from ...model.errors import InputError, quoted, suggestion
 from ...model.reading.keys import flattened, key_path, value_at
 from ...reporting.files.records import read_json
@@ -87,13 +88,17 @@ def _listed(case: Case, key: str, given: Any) -> Input:
     if shape not in _SHAPES:
         raise case.refusal(_KEY, f"{quoted(key)} has no distribution {quoted(shape)}; {suggestion(shape, _SHAPES)}")
     refusal = case.refusal(_KEY, f"{shape} for {quoted(key)} takes {_SHAPES[shape]}")
-    if not isinstance(numbers, list) or len(numbers) != 2 or not all(type(own) in (int, float, str) for own in numbers):
+    if (
+        not isinstance(numbers, list)
+        or len(numbers) != 2
+        or not all(type(number) in (int, float, str) for number in numbers)
+    ):
         raise refusal
     first, second = numbers
     if shape == "factor":
         if isinstance(first, str) or isinstance(second, str) or not 0 < first < second < np.inf:
             raise refusal
-        keys = [own.strip() for own in key.split(",")]
+        keys = [part.strip() for part in key.split(",")]
         try:
             found = _by_factor(case, key, keys, first, second)
         except ValueError as problem:
@@ -123,10 +128,8 @@ def _listed(case: Case, key: str, given: Any) -> Input:
     return Input(key, f"{shape}, {words}", draw)
 
 
-def _of_fit(case: Case, name: str) -> Input:
+def _of_fit(case: Case, path: Path) -> Input:
     """Student's distribution of the fitted values together, since their scatter is itself only estimated."""
-    path = case.path_of(name)
-    path = path / "fit.json" if path.is_dir() else path
     if not path.is_file():
         raise case.refusal("uncertainty.fit", f"there is no file {path}; name the folder that grainfem fit wrote")
     if "covariance" not in (summary := read_json(path, FIT_FORMAT)):
@@ -158,36 +161,38 @@ def _of_crop(case: Case, used: tuple[str, ...]) -> Iterator[Input | str]:
         yield _by_factor(case, "grain.diffusivity", of_spread, low, high, ", by the published curves") or of_spread[0]
     for key in (entry["key"] for entry in sources if "estimate" in entry and entry["key"] not in of_spread):
         factor = ESTIMATE_FACTORS.get(key.rpartition(".")[2])
-        own = key.replace("bed.", "dryer.") if case.dryer else key
-        yield (factor and _by_factor(case, own, [own], 1 / factor, factor, ", since it is an estimate")) or key
+        in_case = key.replace("bed.", "dryer.") if case.dryer else key
+        yield (factor and _by_factor(case, in_case, [in_case], 1 / factor, factor, ", since it is an estimate")) or key
 
 
 def inputs_of(case: Case, used: tuple[str, ...]) -> tuple[list[Input], list[str]]:
     """With the estimates that are left as they are. `used` names the properties that the run reads."""
     settings = case.uncertainty
-    inputs = [_of_fit(case, settings.fit)] if settings and settings.fit else []
+    inputs = [_of_fit(case, path)] if (path := fit_file(case)) else []
     given = _by_key(settings.parameters) if settings else {}
-    inputs += [_listed(case, key, own) for key, own in given.items()]
-    drawn = [key for own in inputs for joined in own.draw(np.full(own.width, 0.5))[0] for key in joined.split(",")]
+    inputs += [_listed(case, key, distribution) for key, distribution in given.items()]
+    drawn = [
+        key for varied in inputs for joined in varied.draw(np.full(varied.width, 0.5))[0] for key in joined.split(",")
+    ]
     for key in (key for key in drawn if drawn.count(key) > 1):
         raise case.refusal(_KEY, f"{quoted(key)} is varied twice; a fitted value has its range from the fit")
     if inputs:
         return inputs, []
     found = list(_of_crop(case, used))
-    if not (inputs := [own for own in found if isinstance(own, Input)]):
+    if not (inputs := [item for item in found if isinstance(item, Input)]):
         example = '{ "air.temperature" = { uniform = [40, 60] } }'
         raise case.refusal(_KEY, f"is missing, and the case takes no estimates from a material; write, say, {example}")
-    return inputs, [own for own in found if isinstance(own, str)]
+    return inputs, [item for item in found if isinstance(item, str)]
 
 
 def input_warnings(case: Case, inputs: list[Input]) -> Iterator[str]:
     """Of values that were set for this run in vain."""
-    for own in inputs:
-        changes, numbers = own.draw(np.full(own.width, 0.5))
+    for varied in inputs:
+        changes, numbers = varied.draw(np.full(varied.width, 0.5))
         for key in (key for key in changes if key in numbers and case.is_changed(key.split(",")[0])):
             if not np.isclose(resolved_value(case, key, _KEY), numbers[key], rtol=1e-6, atol=0):
                 yield (
-                    f"The value that was set for {key} is not used, since the samples draw their own: {own.words}. "
+                    f"The value that was set for {key} is not used, since the samples draw their own: {varied.words}. "
                     "Change that under [uncertainty]."
                 )
 

@@ -49,8 +49,8 @@ class Uncertainty:
 
 def _drawn(inputs: list[Input], shares: Floats) -> tuple[dict[str, Any], dict[str, float]]:
     changes, numbers = dict[str, Any](), dict[str, float]()
-    for own, part in zip(inputs, np.split(shares, np.cumsum([own.width for own in inputs])), strict=False):
-        of_case, of_table = own.draw(part)
+    for varied, part in zip(inputs, np.split(shares, np.cumsum([varied.width for varied in inputs])), strict=False):
+        of_case, of_table = varied.draw(part)
         changes, numbers = changes | of_case, numbers | of_table
     return changes, numbers
 
@@ -85,7 +85,9 @@ def _levels(centre: Outcome) -> Iterator[Level]:
 
 
 def _values(samples: list[Sample], name: str) -> Floats:
-    found = (np.nan if own.failure else BEYOND if (value := own.answers[name]) is None else value for own in samples)
+    found = (
+        np.nan if sample.failure else BEYOND if (value := sample.answers[name]) is None else value for sample in samples
+    )
     return np.fromiter(found, float)
 
 
@@ -94,8 +96,8 @@ def _numerical_errors(
 ) -> dict[str, float]:
     """The samples at both ends of each answer's 90 % interval are solved again, until they meet the tolerance."""
     values, ends = {name: _values(samples, name) for name in names}, set[int]()
-    for own in list(values.values())[:2]:
-        order = np.argsort(own)[: np.count_nonzero(own < BEYOND)]
+    for value in list(values.values())[:2]:
+        order = np.argsort(value)[: np.count_nonzero(value < BEYOND)]
         ends |= {int(order[round(share * (len(order) - 1))]) for share in (0.05, 0.95) if len(order)}
 
     def errors_at(index: int) -> dict[str, float]:
@@ -108,8 +110,8 @@ def _numerical_errors(
         return {name: abs((found[name] or 0.0) - values[name][index]) for name in reached}
 
     mine = collectively(WORLD, lambda: [errors_at(index) for index in sorted(ends)[WORLD.rank :: WORLD.size]])
-    errors = [own for of_rank in WORLD.allgather(mine) for own in of_rank]
-    return {name: max([own.get(name, 0.0) for own in errors], default=0.0) for name in names}
+    errors = [sample for of_rank in WORLD.allgather(mine) for sample in of_rank]
+    return {name: max([error.get(name, 0.0) for error in errors], default=0.0) for name in names}
 
 
 def _is_sharp(samples: list[Sample], errors: dict[str, float], centre: Outcome) -> bool:
@@ -125,20 +127,20 @@ def _is_sharp(samples: list[Sample], errors: dict[str, float], centre: Outcome) 
 
 def _bands(centre: Outcome, sampler: Sampler, samples: list[Sample]) -> dict[str, Floats]:
     """As far as every run went."""
-    solved = [own for own in samples if not own.failure]
-    count = min(len(curve) for own in solved for curve in own.curves.values())
+    solved = [sample for sample in samples if not sample.failure]
+    count = min(len(curve) for sample in solved for curve in sample.curves.values())
     axis = "position" if centre.case.dryer else "time"
     rows = centre.solution.history["position"] if centre.case.dryer else centre.simulation.problem.times
     bands = {axis: rows[sampler.rows[:count]]}
     for name in solved[0].curves:
-        ends = quantiles(np.array([own.curves[name][:count] for own in solved]), list(SHARES.values()))
+        ends = quantiles(np.array([sample.curves[name][:count] for sample in solved]), list(SHARES.values()))
         bands |= {f"{name}.{part}": values for part, values in zip(SHARES, ends, strict=True)}
     return bands
 
 
 def _warnings(samples: list[Sample], answers: dict[str, Any], fixed: list[str], is_sharp: bool) -> list[str]:
     warnings: list[str] = []
-    if failures := Counter(own.failure for own in samples if own.failure):
+    if failures := Counter(sample.failure for sample in samples if sample.failure):
         warnings.append(
             Alarm(
                 f"{failures.total()} of {len(samples)} samples failed, and the answers describe only the others. "
@@ -151,7 +153,7 @@ def _warnings(samples: list[Sample], answers: dict[str, Any], fixed: list[str], 
                 f"In {found['not_reached']} samples the run ended before {name}. Its indices take the end for it, "
                 "so raise time.end."
             )
-    intervals = (ends for own in answers.values() for ends in own.get("first_order_interval95", {}).values())
+    intervals = (ends for answer in answers.values() for ends in answer.get("first_order_interval95", {}).values())
     if any(high - low > _WIDE_INDEX for low, high in intervals):
         warnings.append(
             "With so few samples the shares of the variance are rough, and an input's share alone may come out "
@@ -166,7 +168,7 @@ def uncertainty_of(case: Case, store: Path | None, progress: Progress) -> Uncert
     settings, forecast = case.uncertainty or Settings(), Forecast.of(progress)
     base = case.with_values({"output.fields": False})
     inputs, fixed = inputs_of(case, collectively(WORLD, lambda: simulation_of(base, ALONE)).kernel.used_keys)
-    widths, labels = [own.width for own in inputs], [own.name for own in inputs]
+    widths, labels = [varied.width for varied in inputs], [varied.name for varied in inputs]
     middle = base.with_changes_from("uncertainty", _drawn(inputs, np.full(sum(widths), 0.5))[0])
     centre = collectively(WORLD, lambda: simulate(checked_simulation(middle, ALONE)))
     names = _answer_names(case, settings, centre)
@@ -184,8 +186,8 @@ def uncertainty_of(case: Case, store: Path | None, progress: Progress) -> Uncert
     sampler = Sampler(base, centre.simulation, names, curves, rows, store)
     for level in _levels(centre):
         samples = sampler.solve_all(variants, level, forecast.part())
-        if 2 * sum(bool(own.failure) for own in samples) > len(samples):
-            cause = Counter(own.failure for own in samples if own.failure).most_common(1)[0][0]
+        if 2 * sum(bool(sample.failure) for sample in samples) > len(samples):
+            cause = Counter(sample.failure for sample in samples if sample.failure).most_common(1)[0][0]
             raise SolveError(f"most samples failed, so narrow the ranges under [uncertainty]; one because {cause}")
         errors = _numerical_errors(base, variants, samples, names)
         if is_sharp := _is_sharp(samples, errors, centre):
@@ -210,9 +212,9 @@ def uncertainty_of(case: Case, store: Path | None, progress: Progress) -> Uncert
         "method": method,
         "seed": settings.seed,
         "samples": len(samples),
-        "failed": sum(bool(own.failure) for own in samples),
+        "failed": sum(bool(sample.failure) for sample in samples),
         "reused": sampler.reused,
-        "inputs": {own.name: own.words for own in inputs},
+        "inputs": {varied.name: varied.words for varied in inputs},
         "fitted_keys": list(fitted),
         "fit_methods": " ".join(fit_sentences(inputs[0].fit)) if inputs[0].fit else "",
         "answers": answers,
@@ -222,7 +224,7 @@ def uncertainty_of(case: Case, store: Path | None, progress: Progress) -> Uncert
         **background_record(simulation_of(case.with_values(fitted), ALONE)),
     }
     table = [
-        {"sample": number} | drawn | own.answers | {"failure": own.failure}
-        for number, (drawn, own) in enumerate(zip(numbers, samples, strict=True), 1)
+        {"sample": number} | drawn | sample.answers | {"failure": sample.failure}
+        for number, (drawn, sample) in enumerate(zip(numbers, samples, strict=True), 1)
     ]
     return Uncertainty(summary, _bands(centre, sampler, samples), table)

@@ -8,6 +8,7 @@ from support import ELASTIC, case, largest_difference, run
 
 import grainfem
 from grainfem.model.air import moist
+from grainfem.solvers.bed.scales import hottest_possible
 from grainfem.solvers.run import simulation_of
 from grainfem.solvers.runtime.progress import silent
 from grainfem.validation.beds import COLUMN, schumann_columns
@@ -301,7 +302,7 @@ def test_only_damp_air_takes_grain_past_the_hottest_that_drives_it(humidity, is_
     changes = {"bed": {"shape": "column", "height": 0.3}, "time": {"end": 7200}, "initial.moisture": 0.12}
     changes |= {"air": {"temperature": 29, "relative_humidity": humidity, "velocity": 0.1}}
     result = run(changes, PEAKED)
-    assert (simulation_of(case(changes, PEAKED)).problem.hottest_possible == 29) == is_bounded
+    assert (hottest_possible(simulation_of(case(changes, PEAKED)).problem) == 29) == is_bounded
     assert (result.summary["hottest_grain"]["value"] > 31) != is_bounded
     assert result["outlet_temperature"].max() < result.summary["hottest_grain"]["value"] + 0.01
 

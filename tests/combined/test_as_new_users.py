@@ -1,6 +1,7 @@
 """What a student, an engineer, a dryer's operator and a programmer need of several features at once. All is made up."""
 
 import json
+import re
 import sys
 
 import numpy as np
@@ -22,6 +23,7 @@ FRUIT = {
     "surface": {"mass_transfer": float("inf")},
     "time": {"end": "6 h", "every": "1 h"},
 }
+SMALL_SPHERE = {"shape": "sphere", "radius": 2.5e-3}
 DRYER = {
     "grain": {"material": "corn"},
     "initial": {"temperature": "50 °F", "moisture": "22 % wb"},
@@ -108,6 +110,50 @@ def test_the_spoiled_share_is_that_of_the_damp_layer():
 def test_grain_that_is_cool_from_the_start_is_not_said_to_miss_its_target():
     answers = run({"physics": ["heat"], "initial.temperature": 12, "target.temperature": 15}).answers
     assert answers["Time"].startswith("The mean temperature stays below 15 °C")
+
+
+def test_grain_is_not_said_to_stay_dry_if_a_later_load_is_wet():
+    wet = {"bed.layers": [{"time": "1 h", "depth": 1.0, "moisture": 0.25}], "time": {"end": "2 h", "every": "1 h"}}
+    result = run(wet | {"initial.moisture": 0.13, "target.moisture": 0.15})
+    assert result["mean_moisture"][0] < 0.15 < result["mean_moisture"][-1]
+    assert result.answers["Time"].startswith("The mean moisture does not reach")
+
+
+def test_a_figure_has_every_column_that_it_is_asked_for():
+    probes = [{"name": f"p{number}", "height": 0.1 * number} for number in range(1, 12)]
+    result = run({"physics": ["heat"], "probes": probes, "time": {"end": "1 h"}})
+    asked = [f"{probe['name']}.air_temperature" for probe in probes]
+    assert len(grainfem.figure(result, columns=asked).axes[0].lines) == 11
+    assert not any("air" in line.get_label() for line in grainfem.figure(result).axes[0].lines)
+
+
+def test_an_interrupted_fit_gives_its_best_values(tmp_path):
+    truth = run({"grain.shrinkage": 0.7}, base=(case := FRUIT | {"grain": FRUIT["grain"] | SMALL_SPHERE}))
+    rows = "".join(f"{at},{moisture}\n" for at, moisture in zip(truth.times, truth["mean_moisture"], strict=True))
+    (tmp_path / "curve.csv").write_text("Time (s),Moisture (kg/kg)\n" + rows)
+
+    def interrupt(stage, _share):
+        if stage.endswith("evaluation 6"):
+            raise KeyboardInterrupt
+
+    fit = {"fit": {"parameters": ["grain.shrinkage"], "observe": "mean_moisture"}}
+    with pytest.raises(KeyboardInterrupt) as caught:
+        grainfem.fit(case | fit, tmp_path / "curve.csv", progress=interrupt)
+    value = re.search(r"grain.shrinkage = ([\d.]+)\. ", caught.value.__notes__[0])
+    assert float(value[1]) == pytest.approx(0.7, abs=0.05)
+
+
+def test_no_wave_of_a_formula_is_stepped_over_however_many_there_are():
+    pulses = {"grain.heat_source": {"formula": "1e4 * max(0, cos(1000 * t) - 0.99)"}}
+    knots = simulation_of(grainfem.load(SPHERE, pulses)).kernel.prescribed["time"].knots
+    peaks = 2 * np.pi / 1000 * np.arange(1, 4775)
+    assert np.abs(knots[np.searchsorted(knots, peaks - 1e-9)] - peaks).max() < 1e-9
+
+
+def test_a_law_that_switches_without_end_is_refused():
+    flicker = {"grain.heat_source": {"formula": "100 * max(0, sin(1e6 * t))"}}
+    with pytest.raises(grainfem.InputError, match="switches more than 1,000,000 times"):
+        run(flicker, base=SPHERE)
 
 
 def test_a_hopper_feels_the_wind_and_a_level_floor_does_not(tmp_path):

@@ -11,7 +11,7 @@ import grainfem
 from grainfem.model.case.display import stored_display
 from grainfem.model.case.fingerprints import fingerprint
 from grainfem.reporting.plots.studies import sweep_figure
-from grainfem.reporting.text.wording import study_rows
+from grainfem.reporting.text.studies import study_rows
 from grainfem.validation.drying import WHEAT
 
 R, CAPACITY, TRANSFER = 0.002, 1300 * 1800, 200 * 3 / 0.002  # per m³

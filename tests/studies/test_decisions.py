@@ -33,7 +33,7 @@ def test_a_sweep_keeps_going_past_a_failure_and_resumes(tmp_path):
         "--report",
         ranks=2,
     )
-    assert done.returncode == 1 and "2 failed, 0 were kept" in done.stdout
+    assert done.returncode == 1 and "2 failed, 0 kept" in done.stdout
     with (out / "sweep.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert [row["status"] for row in rows] == ["ok", "ok", "failed", "failed", "ok", "ok"]

@@ -109,9 +109,9 @@ class Grid:
 
     def capacity(self, temperature: Any, moisture: Any) -> Any:
         grain = self.grain
-        own = self.volume * grain.density * grain.specific_heat
-        own = own * (1 + grain.of_capacity * (temperature - grain.temperature))
-        return own + 4186 * self.holding * (moisture - grain.moisture) * (self.air.humidity_ratio is not None)
+        capacity = self.volume * grain.density * grain.specific_heat
+        capacity = capacity * (1 + grain.of_capacity * (temperature - grain.temperature))
+        return capacity + 4186 * self.holding * (moisture - grain.moisture) * (self.air.humidity_ratio is not None)
 
     def start(self) -> Any:
         grain, air, state = self.grain, self.air, np.empty(self.shape)

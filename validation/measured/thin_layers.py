@@ -39,7 +39,9 @@ def drying_curves() -> Findings:
     axes = "air temperature, °C", "time to half dry, ours over the study's"
     found = Findings("The library's crops against published drying curves", axes)
     for crop in dict.fromkeys(study.crop for study in STUDIES):
-        ratios = {own: [time_ratios(crop, curve) for curve in own.curves] for own in STUDIES if own.crop == crop}
+        ratios = {
+            study: [time_ratios(crop, curve) for curve in study.curves] for study in STUDIES if study.crop == crop
+        }
         _check_crop(found, crop, ratios)
     _check_range_of_wheat(found)
     return found

@@ -52,16 +52,18 @@ class SectionAir:
 def section_airs(case: Case) -> dict[str, SectionAir]:
     """By name, for the sections that have air."""
     assert case.dryer is not None
-    airs = {f"dryer.sections.{index}.air": own.air for index, own in enumerate(case.dryer.sections) if own.air}
+    airs = {
+        f"dryer.sections.{index}.air": section.air for index, section in enumerate(case.dryer.sections) if section.air
+    }
     stated = {
         table: air.pressure for table, air in ({"air": case.air} | airs).items() if "pressure" in air.model_fields_set
     }
     pressure = next(iter(stated.values()), moist.STANDARD_PRESSURE)
-    for table in (table for table, own in stated.items() if own != pressure):
+    for table in (table for table, air in stated.items() if air != pressure):
         raise case.refusal(f"{table}.pressure", "a dryer has one pressure; give it once, under [air]")
     outside = _stream(case, case.air.model_copy(update={"pressure": pressure}), "air")
     found = {}
-    for table, section in zip(airs, (own for own in case.dryer.sections if own.air), strict=True):
+    for table, section in zip(airs, (section for section in case.dryer.sections if section.air), strict=True):
         found[section.name] = air = _section_air(case, outside, airs[table], table)
         if section.recirculation and not case.air.temperature and not air.is_heated:
             problem = "needs the outside air that makes up the rest; add [air] with its temperature and humidity"
@@ -73,36 +75,36 @@ def _stream(case: Case, air: Air, table: str) -> AirStream:
     return stream_of(case.model_copy(update={"air": air}), table)
 
 
-def _section_air(case: Case, outside: AirStream, own: Air, table: str) -> SectionAir:
+def _section_air(case: Case, outside: AirStream, section_air: Air, table: str) -> SectionAir:
     ambient = case.air.temperature
-    if not (own.temperature or ambient):
+    if not (section_air.temperature or ambient):
         problem = "is missing; give it here, or that of the outside air under [air]"
         raise case.refusal(f"{table}.temperature", problem)
-    inherited = {key: getattr(own, key) or getattr(case.air, key) for key in (*_CONSTANTS, "temperature")}
+    inherited = {key: getattr(section_air, key) or getattr(case.air, key) for key in (*_CONSTANTS, "temperature")}
     inherited |= {"pressure": outside.given.pressure, "heater": None, "heater_rise": None, "burner": None}
-    if own.humidity_key is None:
+    if section_air.humidity_key is None:
         humidity = Signal.constant(float(outside.humidity_ratio(0.0))) if outside.has_vapor else None
         inherited |= {"humidity_ratio": humidity, "equilibrium_moisture": case.air.equilibrium_moisture}
-        coldest = float(own.temperature(0.0)) if own.temperature else math.inf
+        coldest = float(section_air.temperature(0.0)) if section_air.temperature else math.inf
         if humidity and outside.vapor_pressure(0.0) > moist.saturation_over_water(min(coldest, 200)) * (1 + 1e-6):
             problem = "is below the dew point of the outside air; give the humidity with which it leaves the chiller"
             raise case.refusal(f"{table}.temperature", problem)
-    fresh = _stream(case, own.model_copy(update=inherited), table)
-    if own.relative_humidity and (ratio := float(fresh.humidity_ratio(0.0))) > _DAMPEST:
+    fresh = _stream(case, section_air.model_copy(update=inherited), table)
+    if section_air.relative_humidity and (ratio := float(fresh.humidity_ratio(0.0))) > _DAMPEST:
         problem = f"is read at this table's own temperature, where it means {ratio:.2g} kg of water for each kg of air"
         raise case.refusal(f"{table}.relative_humidity", f"{problem}; give that of the outside air under [air]")
     if "moisture" in case.physics and fresh.state.humidity_key is None:
         problem = "is missing; give it or another measure of the humidity, here or for the outside air under [air]"
         raise case.refusal(f"{table}.humidity_ratio", problem)
-    heater, rise = (float(signal(0.0)) if signal else None for signal in (own.heater, own.heater_rise))
+    heater, rise = (float(signal(0.0)) if signal else None for signal in (section_air.heater, section_air.heater_rise))
     # A humidity of the section's own is that with which its air enters, with any water of the flame.
-    fuel = own.burner or (None if own.humidity_key else case.air.burner)
+    fuel = section_air.burner or (None if section_air.humidity_key else case.air.burner)
     if fuel and not fresh.has_vapor:
         raise case.refusal(f"{table}.burner", "needs the outside air's humidity, such as air.relative_humidity")
     air = SectionAir(fresh, heater, rise, WATER_OF_FLAME[fuel] if fuel else 0.0)
     if air.heater is not None and fresh.has_vapor and air.heater > MOIST_RANGE[1]:
         raise beyond_moist_range(case, f"{table}.heater")
-    if own.temperature and ambient and not air.is_heated:
+    if section_air.temperature and ambient and not air.is_heated:
         # The section's own temperature is the one at which its air enters, so the outside air is heated to it.
         temperature, humidity_ratio = air.fresh_state
         return replace(air, fresh=air.at(min(temperature, float(ambient(0.0))), humidity_ratio), heater=temperature)

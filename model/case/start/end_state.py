@@ -60,5 +60,5 @@ def read_state(path: Path, modified: int) -> EndState:
         raise InputError("is damaged; run its case again", path) from None
     if is_newer:
         raise InputError(f"has format {about['format']}, which needs a newer grainfem", path)
-    digest = hashlib.sha256(b"".join([json.dumps(about).encode(), *(own.tobytes() for own in arrays.values())]))
+    digest = hashlib.sha256(b"".join([json.dumps(about).encode(), *(array.tobytes() for array in arrays.values())]))
     return EndState(about, arrays, digest.hexdigest())

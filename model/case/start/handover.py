@@ -75,7 +75,11 @@ def with_earlier_run(origin: Origin) -> tuple[Origin, EndState | None]:
         raise origin.error(InputError, "initial.result", problem if folder.is_dir() else f"there is no folder {folder}")
     state, weather = read_state(path, path.stat().st_mtime_ns), value_at(document, ("air", "weather"))
     about, file = state.about, weather.get("file") if isinstance(weather, dict) else weather
-    initial = about["reference"] | document["initial"] | ({"germination": own} if (own := about["germination"]) else {})
+    initial = (
+        about["reference"]
+        | document["initial"]
+        | ({"germination": germination} if (germination := about["germination"]) else {})
+    )
     document = {"physics": [word for word in about["physics"] if word in _LASTING]} | document | {"initial": initial}
     if about.get("weather", {}).get("file") == _name_of(file) and "weather_start" not in document["air"]:
         document = with_value(document, ("air", "weather_start"), about["weather"]["date"])

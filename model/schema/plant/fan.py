@@ -46,7 +46,9 @@ def _curve(given: Any, info: ValidationInfo) -> tuple[tuple[float, float], ...]:
     """In the order of the flows, since makers list them by pressure."""
     if isinstance(given, str | dict):
         given = _read(given, (info.context or {}).get("folder", Path()))[0].tolist()
-    is_pairs = isinstance(given, list | tuple) and all(isinstance(own, list | tuple) and len(own) == 2 for own in given)
+    is_pairs = isinstance(given, list | tuple) and all(
+        isinstance(pair, list | tuple) and len(pair) == 2 for pair in given
+    )
     if not is_pairs or not 2 <= len(given) <= MAX_POINTS:
         example = '[["9000 cfm", "1 inH2O"], ["6500 cfm", "4 inH2O"]]'
         raise ValueError(f"must be a file, or 2 to {MAX_POINTS:,} pairs of a flow and a pressure, as in {example}")

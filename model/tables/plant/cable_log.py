@@ -56,18 +56,18 @@ def _words(label: str) -> tuple[str, ...]:
 
 def _probe_of(label: str, probes: Sequence[str], named: Mapping[str, str]) -> str | None:
     """So "North 3", "north-03" and "Cable north, sensor 3" are all north_3."""
-    if found := [probe for own, probe in named.items() if _words(own) == _words(label)]:
+    if found := [probe for heading, probe in named.items() if _words(heading) == _words(label)]:
         return found[0]
     for left_out in (frozenset[str](), _FILLERS - {"c", "s", "t"}, _FILLERS):
         wanted = [word for word in _words(label) if word not in left_out]
-        found = [own for own in probes if [word for word in _words(own) if word not in left_out] == wanted]
+        found = [probe for probe in probes if [word for word in _words(probe) if word not in left_out] == wanted]
         if wanted and len(found) == 1:
             return None if found[0] in named.values() else found[0]
     return None
 
 
 def _wide(table: Table, probes: Sequence[str], named: Mapping[str, str]) -> Iterator[tuple[str, Table, Column]]:
-    for column in (own for own in table.columns if not own.header.is_time):
+    for column in (column for column in table.columns if not column.header.is_time):
         bare = re.sub(r"(?i)[(\[]? ?(°|deg) ?[cfk]\b[)\]]?|[(\[][cfk][)\]]", "", column.header.label)
         if probe := _probe_of(bare, probes, named) or _probe_of(column.header.name, probes, named):
             yield probe, table, column
@@ -82,9 +82,13 @@ def _long(
 ) -> tuple[list[tuple[str, Table, Column]], list[str]]:
     """One column or two name the sensor: those that name the most. Also gives the labels that name no probe."""
     rows = [row for row in with_all_dates(table) if any(map(str.isdigit, row.text))]
-    labels = {own: labels_in(rows, own) for own in table.columns if own.shape in (Shape.WORDS, Shape.NUMBER)}
-    labels = {own: cells for own, cells in labels.items() if len(set(cells)) <= 5 * len(probes) + 50}
-    labels = {own: cells for own, cells in labels.items() if not (choice.is_measured(own) or own.header.is_time)}
+    labels = {
+        column: labels_in(rows, column) for column in table.columns if column.shape in (Shape.WORDS, Shape.NUMBER)
+    }
+    labels = {column: cells for column, cells in labels.items() if len(set(cells)) <= 5 * len(probes) + 50}
+    labels = {
+        column: cells for column, cells in labels.items() if not (choice.is_measured(column) or column.header.is_time)
+    }
     best: dict[tuple[str, ...], str] = {}
     for columns in (*permutations(labels, 1), *permutations(labels, 2)):
         seen = set(zip(*map(labels.__getitem__, columns), strict=True))
@@ -93,7 +97,9 @@ def _long(
             best, naming = found, columns
     if not best:
         return [], []
-    table = replace(table, columns=[replace(own, shape=Shape.WORDS) if own in naming else own for own in table.columns])
+    table = replace(
+        table, columns=[replace(column, shape=Shape.WORDS) if column in naming else column for column in table.columns]
+    )
     value = choice.choose_columns(table, units.TEMPERATURE, time_column, column, "column")[1]
     of_probes: dict[str | None, list[Row]] = {}
     of_rows = list(zip(*map(labels.__getitem__, naming), strict=True))
@@ -117,15 +123,17 @@ def read_cable_log(
         grid = replace(grid, rows=[_without_faults(row) if is_data_row(row.cells) else row for row in grid.rows])
         table, curves, dead = table_of(grid, options["time_column"], where), dict[str, Curve](), dict[str, str]()
         found = list(_wide(table, probes, named))
-        others = [own for own in table.columns if own.shape == Shape.NUMBER and own.header.unit(units.TEMPERATURE)]
-        unknown = [own.header.label for own in others if own not in (value for *_, value in found)]
+        others = [
+            column for column in table.columns if column.shape == Shape.NUMBER and column.header.unit(units.TEMPERATURE)
+        ]
+        unknown = [column.header.label for column in others if column not in (value for *_, value in found)]
         if not found:
             found, unknown = _long(table, probes, named, column, options["time_column"])
-        for probe, own, value in found:
+        for probe, heading, value in found:
             if probe in curves | dead:
                 raise InputError(f"two columns are named like {probe}; rename one", line=table.header_line)
-            if live_shape(own.body, value.index) == Shape.NUMBER:
-                curves[probe] = curve_of(own, units.TEMPERATURE, value_column=value.index + 1, **options)
+            if live_shape(heading.body, value.index) == Shape.NUMBER:
+                curves[probe] = curve_of(heading, units.TEMPERATURE, value_column=value.index + 1, **options)
             else:
                 dead[probe] = "has no readings"
         if not table.body or (found and not curves):
@@ -151,8 +159,8 @@ def _check_units(curves: Mapping[str, Curve], is_fahrenheit: bool, line: int) ->
 
 def _joined(curves: Mapping[str, Curve], dead: dict[str, str], absent: list[str]) -> CableLog:
     first = next(iter(curves.values()))
-    epoch = min((own.epoch for own in curves.values() if own.epoch), key=lambda own: own.date, default=None)
-    usual_change, sensors, notes = np.median([np.ptp(own.values) for own in curves.values()]), {}, list[str]()
+    epoch = min((curve.epoch for curve in curves.values() if curve.epoch), key=lambda curve: curve.date, default=None)
+    usual_change, sensors, notes = np.median([np.ptp(curve.values) for curve in curves.values()]), {}, list[str]()
     for name, curve in curves.items():
         is_kept = (curve.values > _POSSIBLE[0]) & (curve.values < _POSSIBLE[1] - 1e-9)
         times = curve.times[is_kept] + (curve.epoch.since(epoch, 0, 0) if curve.epoch and epoch else 0.0)

@@ -32,7 +32,7 @@ def read_dryer_runs(
         mark = shown_mark([cell for row in sample(rows) for cell in row.cells])
         reader, lines = NumberReader(decimal, mark, table.grid.separator, set()), [row.line for row in rows]
         columns = {}
-        for column in (own for own in table.columns if own.shape == Shape.NUMBER and own.header.label):
+        for column in (column for column in table.columns if column.shape == Shape.NUMBER and column.header.label):
             cells = [row.cell(column.index) for row in rows]
             numbers = reader.read(cells, lines, str(column), thousands=True)
             unit = " ".join(column.header.remarks) or unit_in_cells(cells) or ""

@@ -51,7 +51,7 @@ def _column_in(table: Table, kind: units.Kind) -> tuple[Column, str]:
     for column in (column for column in table.columns if column.shape == Shape.NUMBER):
         header = column.header
         stated = header.unit(kind), *header.remarks, header.label, header.name.rpartition(" ")[2]
-        if unit := next((own for own in stated if own and units.is_unit_of(own, kind)), None):
+        if unit := next((unit for unit in stated if unit and units.is_unit_of(unit, kind)), None):
             found.append((column, unit))
     if len(found) != 1:
         example = '"Flow (cfm)" and "Pressure (inH2O)"'

@@ -76,8 +76,8 @@ def _with_numbers(row: Row) -> Row:
 
 
 def _state_column(table: Table, clock: list[Column]) -> Column:
-    numeric = [own for own in choice.live_columns(table) if own.shape == Shape.NUMBER and own not in clock]
-    named = [own for own in numeric if _OF_FAN.search(own.header.label)]
+    numeric = [column for column in choice.live_columns(table) if column.shape == Shape.NUMBER and column not in clock]
+    named = [column for column in numeric if _OF_FAN.search(column.header.label)]
     if len(found := named or numeric) != 1 or (not named and choice.is_measured(found[0])):
         raise choice.undecided(table, "the fan's state", named, numeric, "column")
     return found[0]

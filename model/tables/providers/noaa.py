@@ -136,8 +136,10 @@ def isd(grid: Grid) -> Table | None:
     for name, place in (("TMP", 0), ("DEW", 0), ("SLP", 0), ("WND", 3)):
         if (at := sheet.find(name)) is not None:
             sheet.rewrite(at, partial(_tenths, place=place))
-    altimeter, own = (_floats([_tenths(cell, place) for cell in sheet.cells("MA1")]) for place in (0, 2))
-    sheet.append("station pressure", _texts(_station_pressure(sheet, own, altimeter, _floats(sheet.cells("SLP")))))
+    altimeter, at_station = (_floats([_tenths(cell, place) for cell in sheet.cells("MA1")]) for place in (0, 2))
+    sheet.append(
+        "station pressure", _texts(_station_pressure(sheet, at_station, altimeter, _floats(sheet.cells("SLP"))))
+    )
     sheet.name(
         {
             Reading.TEMPERATURE: ("TMP", "°C"),
@@ -150,10 +152,10 @@ def isd(grid: Grid) -> Table | None:
     return sheet.table("NOAA ISD", zone_name(0), time, utc_offset=0.0, site=_site(sheet))
 
 
-def _station_pressure(sheet: Sheet, own: Floats, altimeter: Floats, sea_level: Floats) -> Floats:
+def _station_pressure(sheet: Sheet, at_station: Floats, altimeter: Floats, sea_level: Floats) -> Floats:
     """Where the station's own is missing, it comes from the altimeter's, or else from that at sea level."""
     at_sea = np.where(np.isnan(altimeter), sea_level, altimeter)
-    return np.where(np.isnan(own), _at_height(sheet, at_sea), own)
+    return np.where(np.isnan(at_station), _at_height(sheet, at_sea), at_station)
 
 
 def _at_height(sheet: Sheet, at_sea: Floats) -> Floats:
@@ -191,8 +193,8 @@ def ghcnh(grid: Grid) -> Table | None:
     if doubted:
         sheet.notes.append(f"Left out {doubted:,} values that NOAA marks as suspect.")
     names = "station_level_pressure", "altimeter", "sea_level_pressure"
-    own, altimeter, sea_level = (_floats(sheet.cells(name)) for name in names)
-    sheet.append("station pressure", _texts(_station_pressure(sheet, own, altimeter, sea_level)))
+    at_station, altimeter, sea_level = (_floats(sheet.cells(name)) for name in names)
+    sheet.append("station pressure", _texts(_station_pressure(sheet, at_station, altimeter, sea_level)))
     # Its relative humidity is derived from the dew point, and rounded.
     humidity = {Reading.DEW_POINT: ("dew_point_temperature", "°C")}
     sheet.name(

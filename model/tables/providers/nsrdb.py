@@ -53,7 +53,9 @@ def _add_leap_days(sheet: Sheet, days: list[tuple[float | None, ...]]) -> None:
     lacking = [early for early, late in pairwise(days) if early[1:] == (2, 28) and _skips_leap_day(late)]
     at = [sheet.find(name) or 0 for name in ("Year", "Month", "Day")]
     for day in lacking:
-        places = [index for index, row in enumerate(sheet.rows) if tuple(number_in(row.cell(own)) for own in at) == day]
+        places = [
+            index for index, row in enumerate(sheet.rows) if tuple(number_in(row.cell(place)) for place in at) == day
+        ]
         copies = [Row(sheet.rows[index].line, [*sheet.rows[index].cells]) for index in places]
         for row in copies:
             row.cells[at[2]] = "29"

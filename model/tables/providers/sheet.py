@@ -45,7 +45,7 @@ class Sheet:
         """The first column whose name fits. Of a|b, one that fits a is preferred."""
         names = list(enumerate(self.header.cells))
         options = pattern.split("|")
-        return next((at for own in options for at, name in names if re.fullmatch(own, name, re.IGNORECASE)), None)
+        return next((at for option in options for at, name in names if re.fullmatch(option, name, re.IGNORECASE)), None)
 
     def cells(self, pattern: str) -> list[str]:
         at = self.find(pattern)
@@ -85,7 +85,9 @@ class Sheet:
         best: dict[str, Row] = {}
         for row in self.rows:
             rivals = best.get(row.cell(time), row), row
-            best[row.cell(time)] = max(rivals, key=lambda own: sum(bool(own.cell(at)) for at in self.readings.values()))
+            best[row.cell(time)] = max(
+                rivals, key=lambda option: sum(bool(option.cell(at)) for at in self.readings.values())
+            )
         if count := len(self.rows) - len(best):
             self.notes.append(f"Left out {count:,} reports at the same time as another.")
         self.rows = list(best.values())

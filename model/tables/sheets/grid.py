@@ -92,9 +92,11 @@ def _separator(lines: list[str]) -> str:
     if not lines:
         raise InputError("the file is empty")
     scores = {separator: sum(_score(_cells(line, separator)) for line in lines) for separator in SEPARATORS}
-    if not any(scores[own] for own in "\t;|,"):  # A fan's log may hold only times and words.
-        timed = {own: sum(_is_time_with_words(_cells(line, own)) for line in lines) for own in SEPARATORS}
-        is_split_at_spaces = scores[" "] and 2 * max(timed[own] for own in "\t;|,") <= len(lines)
+    if not any(scores[separator] for separator in "\t;|,"):  # A fan's log may hold only times and words.
+        timed = {
+            separator: sum(_is_time_with_words(_cells(line, separator)) for line in lines) for separator in SEPARATORS
+        }
+        is_split_at_spaces = scores[" "] and 2 * max(timed[separator] for separator in "\t;|,") <= len(lines)
         scores = scores if is_split_at_spaces else timed | {" ": timed[" "] / 2}
     if not any(scores.values()):
         advice = "the table needs two columns, separated by commas, semicolons, tabs or spaces"

@@ -72,7 +72,9 @@ def _named_sheet(book: Any, name: str) -> Any:
 
 def _only_table(book: Any) -> Any:
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    tables = [own for own in visible if sum(is_data_row(row.cells) for row in islice(_rows(own), _ROWS_SEARCHED)) >= 2]
+    tables = [
+        sheet for sheet in visible if sum(is_data_row(row.cells) for row in islice(_rows(sheet), _ROWS_SEARCHED)) >= 2
+    ]
     if len(titles := tuple(sheet.title for sheet in tables)) > 1:
         listed = ", ".join(map(quoted, titles[:8]))
         error = SeveralSheets(f"several sheets hold tables ({listed}); choose one, as in sheet = {quoted(titles[0])}")

@@ -7,7 +7,8 @@ from typing import Any
 
 from ....model import units
 from ....model.case.display import BULK_VOLUME, DRAUGHT, SHARE, WARMING, Display, Unit
-from ..wording import errors_of, in_series, kind_of
+from ..kinds import kind_of
+from ..wording import errors_of, in_series
 from .kernel import KernelPresenter
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from ....model import units
 from ....model.case.display import BULK_VOLUME, SHARE, Display, Unit
-from ..wording import errors_of, kind_of, quantity
+from ..kinds import kind_of
+from ..wording import errors_of, quantity
 from .keeping import KeepingPresenter
 
 SECTION_LABELS = {
@@ -33,13 +34,18 @@ def section_rows(summary: Mapping[str, Any], display: Display) -> list[list[str]
     sections = summary["sections"]
     rows = [["Section", *sections]]
     for key, label in SECTION_LABELS.items():
-        if any(key in own for own in sections.values()):
-            rows.append([label, *(quantity(key, own.get(key), display, digits=3) for own in sections.values())])
+        if any(key in section for section in sections.values()):
+            rows.append([label, *(quantity(key, section.get(key), display, digits=3) for section in sections.values())])
         if key == "flow" and display.system == "us":
-            lengths = [own["length"] for own in summary["case"]["dryer"]["sections"]]
+            lengths = [section["length"] for section in summary["case"]["dryer"]["sections"]]
             volumes = (summary["bed_volume"] * length / sum(lengths) for length in lengths)
-            flows = (own.get(key) and own[key] / volume for own, volume in zip(sections.values(), volumes, strict=True))
-            rows.append(["Airflow for its grain", *(quantity("low_airflow", own, display, digits=3) for own in flows)])
+            flows = (
+                section.get(key) and section[key] / volume
+                for section, volume in zip(sections.values(), volumes, strict=True)
+            )
+            rows.append(
+                ["Airflow for its grain", *(quantity("low_airflow", flow, display, digits=3) for flow in flows)]
+            )
     return rows
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from ....model import units
 from ....model.case.display import SHARE, Display
-from ..wording import errors_of, kind_of, time_range
+from ..kinds import kind_of
+from ..wording import errors_of, time_range
 from .keeping import KeepingPresenter
 
 
@@ -40,7 +41,7 @@ class KernelPresenter(KeepingPresenter):
             if (name := f"time_to_target_{quantity}") in self.summary:
                 goal, time = self._given(quantity, case["target"][quantity]), self.summary[name]
                 if time is None:
-                    is_below = self.history[f"mean_{quantity}"][0] < case["target"][quantity]
+                    is_below = max(self.history[f"mean_{quantity}"]) < case["target"][quantity]
                     verb = "stays below" if is_below else "does not reach"
                     yield f"The mean {quantity} {verb} {goal} within the run."
                     continue
@@ -97,7 +98,8 @@ class KernelPresenter(KeepingPresenter):
         if column == "mean_moisture" and "water_removed" in errors and self.summary.get("dry_mass"):
             error = min(error, errors["water_removed"] / self.summary["dry_mass"])
         first, last = (
-            self.display.text(float(values[row]), kind_of(column), own) for row, own in ((0, 0.0), (-1, error))
+            self.display.text(float(values[row]), kind_of(column), row_error)
+            for row, row_error in ((0, 0.0), (-1, error))
         )
         if self._is_filled_later:  # The first row is that of the first load alone.
             loaded = self.summary.get("loaded_moisture") if column == "mean_moisture" else None

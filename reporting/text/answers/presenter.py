@@ -12,7 +12,8 @@ from ....model import units
 from ....model.arrays import Floats
 from ....model.case.display import SHARE, Display
 from ....model.severity import serious
-from ..wording import errors_of, kind_of
+from ..kinds import kind_of
+from ..wording import errors_of
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Speeds:
 
 def pressure_drop(bed: Bed, speeds: Speeds, weights: Floats, flow: Any, air: AirProperties) -> Any:
     """From the power that the bed dissipates, which an error in the flow field changes only to second order."""
-    speed, heading = ((np.atleast_2d(weights) @ own).T for own in (speeds.speed, speeds.heading))  # [point, flow]
+    speed, heading = ((np.atleast_2d(weights) @ values).T for values in (speeds.speed, speeds.heading))  # [point, flow]
     resistance = bed.resistance_in(speeds.regions[:, None], air, abs(flow) * speed)
     in_grain = global_sum(speeds.comm, speeds.volume @ (resistance * heading * speed**2)).squeeze()
     return flow * (in_grain + air.density * flow * (weights @ speeds.in_ducts))
@@ -110,7 +110,7 @@ class ForcedFlow:
             unit, *more = (fixed + solver.solve(self._outflow(velocity_of(fixed))) for fixed in given)
         # The power of a velocity against that of a unit drop equals its flow, and rounding changes it far less.
         velocity = velocity_of(unit)
-        drop = (1 - sum(power(velocity, velocity_of(own)) for own in more)) / power(velocity, velocity)
+        drop = (1 - sum(power(velocity, velocity_of(extra)) for extra in more)) / power(velocity, velocity)
         self.pressure, self._drop = unit + sum(more) / drop, drop
         self.velocity = drop * velocity_of(self.pressure)
         self.speed = np.linalg.norm(self.velocity, axis=0)
@@ -121,7 +121,7 @@ class ForcedFlow:
         resistance, in_ducts = bed.resistance_in(self.regions, air, flow * self.speed), None
         for count in range(1, _MOST_ITERATIONS):
             self._solve_darcy(bed.anisotropy * resistance, in_ducts)
-            found, faster = (bed.resistance_in(self.regions, air, own * self.speed) for own in (flow, 1.01 * flow))
+            found, faster = (bed.resistance_in(self.regions, air, trial * self.speed) for trial in (flow, 1.01 * flow))
             mismatch = np.log(found / resistance)
             square = global_sum(space.comm, (space.cell_volumes * mismatch**2).sum()) / space.shape.volumes()[0]
             if self._ducts:

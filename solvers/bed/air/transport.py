@@ -92,9 +92,9 @@ def _wall_facets(bed: Bed, space: AirSpace, side: str) -> Mask:
     is_left = (space.sides == "inner") & ("left_wall" in bed.exchanges)
     is_chosen: Mask = (space.faces == Face.WALL) & (is_left == (side == "left_wall"))
     if parts := [wall for wall in bed.settings.walls if wall.azimuth]:
-        own, azimuths = bed.settings.surroundings[side], space.azimuths + bed.shape.bearing
-        for part in [part for part in parts if part is own] or parts:
-            is_chosen &= part.faces(azimuths) == (part is own)
+        given, azimuths = bed.settings.surroundings[side], space.azimuths + bed.shape.bearing
+        for part in [part for part in parts if part is given] or parts:
+            is_chosen &= part.faces(azimuths) == (part is given)
     return is_chosen
 
 

@@ -18,7 +18,7 @@ def bed_state(system: BedSystem, time: float, values: Floats, edges: Mapping[str
     arrays = gathered(system.space, values=states, air=np.transpose(list(air.values())))
     if not (parts := system.comm.gather((states, volumes))):
         return None
-    states, volumes = (np.concatenate(own) for own in zip(*parts, strict=True))
+    states, volumes = (np.concatenate(by_rank) for by_rank in zip(*parts, strict=True))
     (mixed,) = kernels.blended(states, volumes[None] / volumes.sum())
     table = kernels.values_at(*radii_in(kernels.kernel.body)).T
     arrays |= {"table": table, "mean_weights": kernels.mean_weights}

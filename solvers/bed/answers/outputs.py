@@ -23,6 +23,7 @@ from ...time import breakpoints
 from ...tracing.programs import Traced
 from ...tracing.symbols import product
 from ..relaxing import RelaxingKernels
+from ..scales import hottest_possible
 from ..system import BedSystem
 from .end_state import bed_state
 from .fields import BedFields, place_of
@@ -58,7 +59,7 @@ class BedOutputs(Outputs):
         self._jumps = breakpoints.jumps(self._bed.signals, self._bed.kernel.end)
         self._headspace = HeadspaceTotals(system) if self._bed.roof else None
         self._sinking = SinkingColumn(system) if self._bed.kernel.shrinks else None
-        self._watched = Traced(self._watch)
+        self._watched, self._hottest_possible = Traced(self._watch), hottest_possible(self._bed)
         self._shares_of_loads = cache(self._shares)
         self._variable_of = {output.name: item.name for item in self._bed.kernel.variables for output in item.outputs}
         # The extremes of the kernels' means, which the monitors and the stop conditions may read like columns.
@@ -224,7 +225,7 @@ class BedOutputs(Outputs):
         warmest, excess, ends = self._watched(values)
         cause = air["temperature"] if kernel.is_sorbing and self._is_flushing(time) else None
         hottest = self._fields.sample(time, warmest, "temperature", cause)
-        highest["hottest_grain"] = Sample(np.minimum(hottest.values, self._bed.hottest_possible), hottest.place)
+        highest["hottest_grain"] = Sample(np.minimum(hottest.values, self._hottest_possible), hottest.place)
         is_in = self._mass_shares(time) > 0
         if kernel.may_boil or kernel.may_freeze:
             highest |= phase_samples(kernel, ends[..., is_in].reshape(len(kernel.fields), -1))
@@ -302,9 +303,9 @@ class BedOutputs(Outputs):
         """Each lot lies where it was put when it was drawn off, above the grain."""
         volumes, names = self._system.grain_volumes, [name for name in self._bed.columns if name.startswith("mean_")]
         for number in np.flatnonzero(self._bed.loads_by(time) & ~self._bed.holds(time))[::-1]:
-            own = volumes * (self._space.regions == number)
-            found = {"time": self._bed.shape.regions[number].departure, "share": float(own.sum() / volumes.sum())}
-            yield found | {name: float(np.average(readings[name], weights=own)) for name in names}
+            in_region = volumes * (self._space.regions == number)
+            found = {"time": self._bed.shape.regions[number].departure, "share": float(in_region.sum() / volumes.sum())}
+            yield found | {name: float(np.average(readings[name], weights=in_region)) for name in names}
 
     def at_end(self, time: float, values: Floats) -> Summary:
         readings, target = self._kernels.readings(self._system.split(values)[1]), self._bed.target

@@ -28,6 +28,7 @@ from ..air.flow import ForcedFlow, Speeds, pressure_drop
 from ..discretization import MAX_NODES_IN_3D
 from ..grading import survey_edges
 from ..problem import Bed
+from ..scales import front_time
 from .fields import display_mesh, place_of, share_above
 from .worst_grain import WorstGrain
 
@@ -104,13 +105,13 @@ def _spreading(bed: Bed) -> float:
     if (heat := bed.kernel.field("temperature")) is None or not bed.settings.conductivity:
         return 0.0
     capacity = (1 - bed.settings.porosity) * bed.kernel.mean_capacity(heat)
-    return float(bed.settings.conductivity / capacity * bed.front_time * bed.top_speed / bed.shape.height)
+    return float(bed.settings.conductivity / capacity * front_time(bed) * bed.top_speed / bed.shape.height)
 
 
 def _surveyed(bed: Bed, space: AirSpace, air: AirProperties, tolerance: float) -> Survey:
     (flow,), volume, forced = bed.flow.values[:1].tolist(), bed.shape.volumes()[0], ForcedFlow(bed, space)
     forced.solve(abs(flow), 0.3 * min(tolerance, 1e-2))
-    speed, heading, in_ducts = (np.array([own]) for own in forced.dissipation)
+    speed, heading, in_ducts = (np.array([part]) for part in forced.dissipation)
     speeds = Speeds(ALONE, speed, heading, forced.regions.ravel(), space.cell_volumes.ravel(), in_ducts)
     drop = float(pressure_drop(bed, speeds, np.ones(1), abs(flow), air))
 
@@ -123,8 +124,10 @@ def _surveyed(bed: Bed, space: AirSpace, air: AirProperties, tolerance: float) -
 
     points = Subdivision(space.cells, space.degree, stations=np.unique(space.element.points.round(14)))
     nodal = {"pressure": math.copysign(drop, flow) * forced.pressure, "traverse_time": times.clip(0)}
-    nodal["front_arrival"] = delays.clip(0) * abs(flow) / (bed.shape.plan_area * bed.shape.height) * bed.front_time
-    fields = {name: points.averaged(points.values(space.element, own[space.nodes])) for name, own in nodal.items()}
+    nodal["front_arrival"] = delays.clip(0) * abs(flow) / (bed.shape.plan_area * bed.shape.height) * front_time(bed)
+    fields = {
+        name: points.averaged(points.values(space.element, values[space.nodes])) for name, values in nodal.items()
+    }
     fields["local_airflow"] = 1 / np.maximum(fields["traverse_time"], 1e-3 * mean)
     shown = points.averaged(points.values(space.element, np.moveaxis(velocity, 0, -1)))
     fields["velocity"] = shown if space.dimension == 3 else np.insert(shown, 1, 0.0, axis=1)

@@ -76,7 +76,9 @@ class Fan:
 
     def _is_wanted(self, time: float) -> bool:
         alternatives = self._controller.alternatives
-        return any(is_on(own.permit, time) and self._are_relays_on(own, time) for own in alternatives)
+        return any(
+            is_on(alternative.permit, time) and self._are_relays_on(alternative, time) for alternative in alternatives
+        )
 
     @property
     def _latest(self) -> tuple[bool, float]:

@@ -144,7 +144,7 @@ def _alternative(bed: Bed, rules: dict[int, ControlRule], by_air: dict[int, Floa
         permits.append(_combined(lambda states: states[0] | ~states[1], [allows, in_force]))
         seasons += [in_force] * bool(rule.dates)
         if rule.probe or rule.function:
-            probes = (own for name in rule.probe_names for own in case.probes_by_name[name])
+            probes = (probe for name in rule.probe_names for probe in case.probes_by_name[name])
             columns = (bed.probe_columns[rule.quantity].at(name) for name in probes)
             relays.append(Relay(number, rule, tuple(columns), in_force))
     return Alternative(all_of([*permits, _any_of(seasons or [ALWAYS])]), tuple(relays))

@@ -53,8 +53,8 @@ class Sensors:
         """That of a probe, or the highest on a cable. It is NaN until there is grain."""
         if flaw := flaw_of_probes(self._bed, [name], quantity):
             raise InputError(flaw[1])
-        names = (own for own in self._bed.case.probes_by_name[name] if self.time >= self._bed.probe_arrivals[own])
-        return max((float(self._read(f"{own}.{quantity}")) for own in names), default=np.nan)
+        names = (probe for probe in self._bed.case.probes_by_name[name] if self.time >= self._bed.probe_arrivals[probe])
+        return max((float(self._read(f"{probe}.{quantity}")) for probe in names), default=np.nan)
 
 
 def decision(rule: ControlRule, sensors: Sensors) -> bool:

@@ -13,7 +13,8 @@ from ...time.trajectory import Snapshot
 from ...tracing.derivatives import jacobian
 from ...tracing.programs import ConditionViolated, Traced
 from ...tracing.symbols import Symbols, Value, product
-from ..problem import Kernel, layer_means
+from ..fields import layer_means
+from ..problem import Kernel
 from ..traced import Basis, KernelJacobian, TracedKernel
 
 

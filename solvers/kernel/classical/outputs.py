@@ -58,10 +58,10 @@ class RadialOutputs(Outputs):
 
     def end_state(self, time: float, values: Floats) -> EndState:
         kernel, known, radii = self._kernel, self.lattice.points[:, 0], radii_in(self._body)[0]
-        mixed = np.array([np.interp(radii, known, own + 0 * known) for own in values])
+        mixed = np.array([np.interp(radii, known, unknown + 0 * known) for unknown in values])
         ends = (
-            replace(field, initial=Profile(tuple(radii), tuple(own)))
-            for field, own in zip(kernel.fields, mixed, strict=True)
+            replace(field, initial=Profile(tuple(radii), tuple(values)))
+            for field, values in zip(kernel.fields, mixed, strict=True)
         )
         row = replace(kernel, fields=tuple(ends)).first_row()
         return end_state(kernel, time, mixed, np.array([row[field.column("mean")] for field in kernel.fields]))

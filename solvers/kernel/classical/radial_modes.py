@@ -7,8 +7,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ....model.arrays import Floats, Integers
+from ..fields import Field
 from ..modal.modes import Modes, Reading, diagonalize
-from ..problem import Field, Kernel
+from ..problem import Kernel
 from .eigenfunctions import Eigenfunctions
 
 # [point, mode] or [point, trial function], at radii (as fractions) within given layers.

@@ -24,8 +24,9 @@ from ...fem.space import Recent, Space
 from ...physics.kernel.moisture import thermodiffusion
 from ...physics.state import Laws
 from ...runtime.parallel import ALONE
+from ..fields import Field
 from ..methods import DIMENSION
-from ..problem import Field, Kernel
+from ..problem import Kernel
 from ..requests import volume_ratios
 from .handover import inherited_values
 
@@ -103,8 +104,10 @@ def grading_for(kernel: Kernel, shortest: float) -> Grading:
         least, most = conductance_span(kernel, field)
         depth = np.sqrt(field.diffusivity * kernel.span_to_resolve(field, shortest))
         if kernel.is_anisotropic:
-            factors = (dict(own.anisotropy or ()).get(_CONDUCTANCES[field.name], [1]) for own in kernel.materials)
-            depth *= np.sqrt([min(own) for own in factors])
+            factors = (
+                dict(material.anisotropy or ()).get(_CONDUCTANCES[field.name], [1]) for material in kernel.materials
+            )
+            depth *= np.sqrt([min(by_axis) for by_axis in factors])
         # Where the conductance falls as the surface changes, a crust forms that is thinner by as much.
         # Where it rises, the change goes in as a sharp front.
         depths.append(np.minimum(depth, kernel.body.size) * least if least < 0.5 else depth)
@@ -284,9 +287,9 @@ def initial_values(kernel: Kernel, space: Space, points: Points) -> Floats:
     """[field, point]: the unknowns at time 0."""
     r, inherited = positions(kernel, space, points), inherited_values(kernel, space, points)
 
-    def values(name: str, own: Profile) -> Any:
+    def values(name: str, profile: Profile) -> Any:
         if name in inherited:
             return inherited[name]
-        return np.take(own.values, points.regions) if isinstance(own, LayeredProfile) else own(r)
+        return np.take(profile.values, points.regions) if isinstance(profile, LayeredProfile) else profile(r)
 
     return np.array([values(field.name, field.initial) for field in kernel.fields])

@@ -34,12 +34,12 @@ def _shell_means(kernel: "Kernel", space: Space, values: Floats) -> Floats:
     if isinstance(kernel.body, Body):
         r = kernel.body.position(space.frame.embed(points.coordinates) * kernel.body.size)
         shells = (_SHELLS * np.arcsin(r.clip(0, 1)) / (np.pi / 2)).astype(int).clip(max=_SHELLS - 1)
-    fields = (points.values(space.element, own) for own in space.by_node_of_cell(values))
+    fields = (points.values(space.element, nodal) for nodal in space.by_node_of_cell(values))
     sums = global_sum(
-        space.comm, np.array([np.bincount(shells, volumes * own, _SHELLS) for own in (1 + 0 * r, r, *fields)])
+        space.comm, np.array([np.bincount(shells, volumes * part, _SHELLS) for part in (1 + 0 * r, r, *fields)])
     )
     middles, *means = sums[1:, sums[0] > 0] / sums[0, sums[0] > 0]
-    return np.array([np.interp(radii_in(kernel.body)[0], middles, own) for own in means])
+    return np.array([np.interp(radii_in(kernel.body)[0], middles, mean) for mean in means])
 
 
 def kernel_state(kernel: "Kernel", space: Space, time: float, values: Floats, means: Floats) -> EndState | None:

@@ -24,7 +24,8 @@ from ...physics.state import Laws, State
 from ...results.solution import FieldSeries
 from ...results.summary import Summary
 from ...runtime.parallel import collectively, global_sum
-from ..problem import Field, Kernel, layer_means
+from ..fields import Field, layer_means
+from ..problem import Kernel
 from ..relaxation import Relaxation
 from ..samples import kernel_samples
 from .discretization import initial_values, laws_at
@@ -91,8 +92,8 @@ class ElementOutputs(Outputs):
         area = global_sum(space.comm, surface_content(space, 1 + 0 * field.scale).sum())
         weights[field.column("surface")] = surface_content(space, field.scale) / area
         for name, layer in self.kernel.shown_layers.items():
-            own = content(space, 1.0 * (space.quadrature_points.regions == layer))
-            weights[field.column("mean", name)] = own * field.scale[layer] / global_sum(space.comm, own.sum())
+            in_layer = content(space, 1.0 * (space.quadrature_points.regions == layer))
+            weights[field.column("mean", name)] = in_layer * field.scale[layer] / global_sum(space.comm, in_layer.sum())
         basis = self.points.basis(space.element)[0] * field.scale[self.points.regions, None]
         names = [field.column("center"), *(field.column("", probe.name) for probe in self.kernel.probes)]
         for place, name in enumerate(names):
@@ -137,7 +138,7 @@ class ElementOutputs(Outputs):
             row["mean_temperature"] = self._mean_temperature(self.whole.laws.at(0.0, start))
         for field in kernel.local_fields if isinstance(kernel.body, MeshBody) else ():
             by_layer = field.scale * layer_means(field.initial, kernel.body)
-            sums = [surface_content(space, own).sum() for own in (by_layer, 1 + 0 * by_layer)]
+            sums = [surface_content(space, density).sum() for density in (by_layer, 1 + 0 * by_layer)]
             row[field.column("surface")] = np.divide(*global_sum(self.comm, sums))
             row |= self._at_points(field.name, by_layer[self.points.regions])
         return row
@@ -168,7 +169,7 @@ class ElementOutputs(Outputs):
         row = {"mean_temperature": self._mean_temperature(at)} if kernel.has_varying_capacity else {}
         row |= {"volume_ratio": self.whole.mean(self.whole.volume_ratios(at))} if kernel.shrinks else {}
         if kernel.inner_isotherms:
-            unknowns = [self.points.values(self.space.element, own) for own in self.space.by_node_of_cell(values)]
+            unknowns = [self.points.values(self.space.element, nodal) for nodal in self.space.by_node_of_cell(values)]
             row |= self._at_points("moisture", kernel.laws(self.points.regions).at(time, np.array(unknowns)).moisture)
             for name, layer in kernel.shown_layers.items():
                 row[f"{name}.mean_moisture"] = self.whole.mean(at.moisture, at.laws.regions == layer)
@@ -216,7 +217,7 @@ class ElementOutputs(Outputs):
 
     def end_state(self, time: float, values: Floats) -> EndState | None:
         pairs = zip(self.kernel.fields, values, strict=True)
-        means = np.array([self.read(field, own)[field.column("mean")] for field, own in pairs])
+        means = np.array([self.read(field, unknowns)[field.column("mean")] for field, unknowns in pairs])
         return kernel_state(self.kernel, self.space, time, values, means)
 
     def at_end(self) -> Summary:

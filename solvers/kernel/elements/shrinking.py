@@ -61,7 +61,7 @@ class Shrinking(Resource):
     def _along_radius(self, ratios: Floats) -> Floats:
         """rⁿ = Rⁿ + n ∫ (J − 1) Rⁿ⁻¹ dR, by the polynomial through each cell's points."""
         space, power, legendre = self._space, self._hoops + 1, np.polynomial.legendre
-        points, nodes = (2 * own[:, 0] - 1 for own in (space.quadrature, space.element.points))
+        points, nodes = (2 * at[:, 0] - 1 for at in (space.quadrature, space.element.points))
         coefficients = legendre.legint(np.linalg.inv(legendre.legvander(points, len(points) - 1)), lbnd=-1) / 2
         up_to_nodes = legendre.legvander(nodes, len(points)) @ coefficients / space.quadrature_weights
         gained = ((ratios - 1) * space.quadrature_volumes).reshape(len(space.nodes), -1) / sum(space.frame.weight)

@@ -17,10 +17,11 @@ from ...results.solution import Solution
 from ...results.summary import Summary
 from ...runtime.parallel import ALONE, global_sum
 from ...runtime.progress import Progress, timed
+from ..fields import Field
 from ..modal.integrator import ModalIntegrator
 from ..modal.krylov import LinearProblem, reduce
 from ..modal.modes import Modes
-from ..problem import Field, Kernel
+from ..problem import Kernel
 from ..relaxation import Relaxation
 from .discretization import ElementDiscretization, initial_values, shells_for, space_for
 from .mechanics import Mechanics

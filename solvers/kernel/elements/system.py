@@ -98,7 +98,11 @@ class ElementSystem(Resource, BalanceSystem):
         self._latest: tuple[Any, Floats, Floats] | None = None
         self._r, self._r_at_nodes = self._positions(space.quadrature_points), self._positions(space.node_points)
         self._whole, regions = whole, space.quadrature_points.regions
-        self._depths = {own: whole.depths[regions == own.layer] for own in self._inside if kernel.reads("depth")}
+        self._depths = {
+            quadrature: whole.depths[regions == quadrature.layer]
+            for quadrature in self._inside
+            if kernel.reads("depth")
+        }
 
     def _positions(self, points: Points) -> dict[Quadrature, Floats]:
         """For each layer, if the laws read r."""

@@ -11,7 +11,8 @@ from ...fem.space import Space
 from ...physics.state import State
 from ...physics.terms import mean_of
 from ...runtime.parallel import collectively, global_sum
-from ..problem import Field, Kernel
+from ..fields import Field
+from ..problem import Kernel
 from .discretization import laws_at
 from .shrinking import Shrinking
 
@@ -41,7 +42,7 @@ class WholeKernel:
         """At the quadrature's points, from the `unknowns` [field, owned node]."""
         points, nodal = self._space.quadrature_points, self._space.by_node_of_cell(unknowns)
         return self.laws.at(
-            time, np.array([points.values(self._space.element, own) for own in nodal]), depth=self.depths
+            time, np.array([points.values(self._space.element, of_field) for of_field in nodal]), depth=self.depths
         )
 
     def mean(self, values: Floats, weights: Any = 1.0) -> float:
@@ -68,8 +69,13 @@ class WholeKernel:
                 found[mean_of("moisture")] = self.mean(at.moisture, self.laws.dry_density)
             if self.shrinking:
                 displacement = self.shrinking.displacement(ratios := self.volume_ratios(at))
-                self.geometries = {own: self.shrinking.geometry(own, displacement) for own in (*inside, *outside)}
-                areas = [sum(self.geometries[own].sum() for own in outside), sum(own.geometry.sum() for own in outside)]
+                self.geometries = {
+                    quadrature: self.shrinking.geometry(quadrature, displacement) for quadrature in (*inside, *outside)
+                }
+                areas = [
+                    sum(self.geometries[side].sum() for side in outside),
+                    sum(side.geometry.sum() for side in outside),
+                ]
                 found["area_ratio"] = np.divide(*global_sum(comm, areas))
                 self.size_ratio = self.mean(ratios) ** (1 / kernel.body.dimension)
         self.values[:, 0] = [found[name] for name in kernel.of_whole]

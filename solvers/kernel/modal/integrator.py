@@ -14,7 +14,8 @@ from ...monitors.monitors import Monitors, first_crossing
 from ...results.solution import History, Solution
 from ...runtime.progress import timed
 from ...time import breakpoints
-from ..problem import Field, Kernel
+from ..fields import Field
+from ..problem import Kernel
 from .modes import Amplitudes, Modes, evolve, evolve_in_steps, imbalance
 
 

@@ -84,8 +84,8 @@ def microwaves(at: State) -> Any:
 
 @term(HEAT, Part.INFLOW, r"\epsilon \sigma_B (T_r^4 - T_K^4)", **declared("emission", "radiant_temperature"))
 def emission(at: State) -> Any:
-    around, own = (degrees + units.ZERO_CELSIUS for degrees in (at.field("radiant_temperature"), at.temperature))
-    return (at.laws.medium.case.surface.emissivity or 0.0) * units.STEFAN_BOLTZMANN * (around**4 - own**4)
+    around, of_surface = (degrees + units.ZERO_CELSIUS for degrees in (at.field("radiant_temperature"), at.temperature))
+    return (at.laws.medium.case.surface.emissivity or 0.0) * units.STEFAN_BOLTZMANN * (around**4 - of_surface**4)
 
 
 @term(ABSORBED, Part.SOURCE, r"\rho_d A I a_s / \rho", **declared("infrared", "irradiance"))
