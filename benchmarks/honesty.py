@@ -26,7 +26,9 @@ def nonlinear_solids(folder):
 def nonlinear_bins(folder):
     import random_bins
 
-    report([random_bins.trial(seed) for seed in range(8)])
+    # Those under weather start from a coarser level at this tolerance.
+    rough = [random_bins.trial(seed, tolerance=1e-2) for seed in range(8, 20, 2)]
+    report([*map(random_bins.trial, range(8)), *rough])
 
 
 def report(trials):

@@ -22,7 +22,11 @@ def _controller(tables, dice):
         rules = [*rules, clock | ({"join": "or"} if rules and "probe" not in rules[-1] and dice.chance(0.5) else {})]
     if rules and dice.chance(0.3):
         least = {dice.choice("least_on", "least_off"): dice.between(1, 4) * HOUR}
-        rules = [*rules, dice.choice(least, {"lockout_below": dice.between(0, 8)})]
+        # Rules that can never be on together would be refused.
+        starts = [
+            rule["on_below"] - 1 for rule in rules if rule.get("quantity") == "temperature" and "on_below" in rule
+        ]
+        rules = [*rules, dice.choice(least, {"lockout_below": min([dice.between(0, 8), *starts])})]
     tables |= {"control": rules} if rules else {}
 
 

@@ -159,7 +159,7 @@ def _of_fan(drawn, result):
 
 def _of_airflow(drawn, document, result):
     """It gives the pressure of a run whose fan has always had one flow."""
-    is_steady = "velocity" in drawn.courses and len(drawn.courses["velocity"].points) == 1
+    is_steady = (course := drawn.courses.get("velocity")) and len(course.points) == 1 and not course.amplitude
     if is_steady and result.summary["fan_hours"] and not drawn.tables["bed"].keys() & {"layers", "unloading"}:
         found = grainfem.airflow(document, model=drawn.model()).summary
         yield from _differs(

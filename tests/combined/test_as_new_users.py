@@ -119,6 +119,12 @@ def test_grain_is_not_said_to_stay_dry_if_a_later_load_is_wet():
     assert result.answers["Time"].startswith("The mean moisture does not reach")
 
 
+def test_cold_air_does_not_warm_the_centres_of_kernels_that_have_a_source():
+    changes = {"physics": ["heat"], "grain.heat_source": 1e-4, "solver": {"method": "store", "mesh_size": 0.02}}
+    changes |= {"air.velocity": {"steps": [[0, 0], ["1 h", 0.1]]}, "time": {"end": "2 h"}, "bed.height": 1.0}
+    assert run(changes).summary["hottest_grain"]["value"] == pytest.approx(27, abs=0.01)
+
+
 def test_a_figure_has_every_column_that_it_is_asked_for():
     probes = [{"name": f"p{number}", "height": 0.1 * number} for number in range(1, 12)]
     result = run({"physics": ["heat"], "probes": probes, "time": {"end": "1 h"}})

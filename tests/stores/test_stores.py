@@ -105,6 +105,12 @@ def test_a_bin_under_weather_agrees_with_finite_volumes():
     assert found.is_met and found.error < 2e-3 and found.reference_error < 2e-3
 
 
+@pytest.mark.long
+def test_a_rough_season_starts_from_a_coarser_level_and_still_meets_its_tolerance():
+    found = random_bins.trial(2, tolerance=1e-2)
+    assert found.is_met and found.error < found.estimate < 1e-2
+
+
 def test_an_old_factorization_changes_no_result_and_keeps_the_balances(monkeypatch):
     changes = BIN | FAN_BY_PROBE | {"bed.natural_convection": True, "bed.dispersion": 1.6e-5, "solver.tolerance": 0.01}
     lagging = run(changes, COLUMN)

@@ -222,8 +222,13 @@ class BedOutputs(Outputs):
         highest = self._stress_samples(time, kernels, self._relaxed(time, values)) if kernel.has_stress else {}
         if kernel.field("temperature") is None:
             return Samples(highest)
-        warmest, excess, ends = self._watched(values)
-        cause = air["temperature"] if kernel.is_sorbing and self._is_flushing(time) else None
+        (excess, ends), is_flushing = self._watched(values), self._is_flushing(time)
+        centre, surface = ends[kernel.names.index("temperature")]
+        # Warming from outside peaks at the surface, and respiration at the centre. But where a store's parabola
+        # is suddenly cooled at its surface, its centre swings up for some seconds.
+        counts_centre = kernel.has_heat_source and not (self._bed.is_store and is_flushing)
+        warmest = np.maximum(surface, centre) if counts_centre else surface
+        cause = air["temperature"] if kernel.is_sorbing and is_flushing else None
         hottest = self._fields.sample(time, warmest, "temperature", cause)
         highest["hottest_grain"] = Sample(np.minimum(hottest.values, self._hottest_possible), hottest.place)
         is_in = self._mass_shares(time) > 0
@@ -234,17 +239,16 @@ class BedOutputs(Outputs):
         is_wet = is_in & (excess > 0)
         return Samples(highest, self._bed.positions(self._space.coordinates[is_wet]))
 
-    def _watch(self, state: Any) -> tuple[Any, Any, Any]:
-        """At a node, to be traced: the kernel's warmest place, how far from dew it is, and its centre and surface."""
+    def _watch(self, state: Any) -> tuple[Any, Any]:
+        """At a node, to be traced: how far from dew it is, and the fields at its kernel's centre and surface."""
         kernel, count = self._bed.kernel, len(self._bed.air.names)
         air, profile = self._bed.air.named(state[:count]), self._kernels.profile[[0, -1]]
         ends = product(profile, self._kernels.unpacked(state[count:]).T).T
-        centre, surface = ends[kernel.names.index("temperature")]
+        surface = ends[kernel.names.index("temperature"), -1]
         # Water condenses where the air, or the grain's surface, is colder than the air's dew point.
         coldest, pressure = np.minimum(air["temperature"], surface), kernel.pressure
         excess = supersaturation(coldest, air["humidity_ratio"], pressure) if kernel.is_sorbing else 0.0
-        # Warming from outside peaks at the surface, and respiration at the centre.
-        return np.maximum(surface, centre) if kernel.has_heat_source else surface, excess, ends
+        return excess, ends
 
     def _is_flushing(self, time: float) -> bool:
         """Whether new air is still driving the old out of the pores, behind a front that no mesh resolves."""
