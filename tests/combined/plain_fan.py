@@ -36,13 +36,14 @@ class PlainFan:
         courses, bed, fan = drawn.courses, drawn.tables["bed"], drawn.tables.get("fan")
         self.step = end / SAMPLES
         self.times = times = (np.arange(SAMPLES) + 0.5) * self.step
-        times[-1] = end  # A run may stop as the last load arrives.
+        # A run may stop as the last load arrives, but air that changes just as it ends never acts.
+        times[-1], depth = end * (1 - 1e-12), depth_at(bed, np.append(times[:-1], end))
         outside = courses["temperature"](times)
         vapor = courses["relative_humidity"](times) * saturation(outside)
         water = 0.622 * vapor / (PRESSURE - 0.378 * vapor)
         specific_heat = 1006 * (1 - water) + 1860 * water
         area, efficiency = bed.get("area") or np.pi * bed["radius"] ** 2, bed.get("fan_efficiency", 1)
-        path, warming = bed.get("packing", 1) * depth_at(bed, times), 0.0
+        path, warming = bed.get("packing", 1) * depth, 0.0
         rise = drawn.tables["air"].get("heater_rise", 0.0)
         self.outside = {"temperature": outside, "relative_humidity": courses["relative_humidity"](times)}
         for _ in range(3):
