@@ -118,7 +118,8 @@ def _of_method(outcome: Outcome) -> Iterator[str]:
     share, graded = f"{float(f'{100 * error.value:.2g}'):g} %", Remark if error.value < _MODEST_ERROR else str
     if error.is_of_bulk:
         effect = f"after a step in the air, it puts one kernel's mean off by up to {share} of the step"
-        yield graded(f'The grain model "{summary.method}" is an approximation: {effect}.')
+        name = "store" if summary.is_store and summary.method == "radial" else summary.method
+        yield graded(f'The grain model "{name}" is an approximation: {effect}.')
     else:
         size = "after a step in the air it is off by up to" if error.is_after_step else "here it is off by"
         effect = f'{size} {share} of the range in {error.column}; the method "{error.exact_method}" has no such error'

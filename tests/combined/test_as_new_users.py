@@ -125,6 +125,11 @@ def test_cold_air_does_not_warm_the_centres_of_kernels_that_have_a_source():
     assert run(changes).summary["hottest_grain"]["value"] == pytest.approx(27, abs=0.01)
 
 
+def test_the_error_of_a_stores_spheres_is_laid_to_its_grain_model():
+    changes = {"grain.shape": "sphere", "solver": {"method": "store", "tolerance": 1e-4}, "time": {"end": 60}}
+    assert any('grain model "store"' in text for text in run(changes).summary["warnings"])
+
+
 def test_a_figure_has_every_column_that_it_is_asked_for():
     probes = [{"name": f"p{number}", "height": 0.1 * number} for number in range(1, 12)]
     result = run({"physics": ["heat"], "probes": probes, "time": {"end": "1 h"}})
